@@ -1,0 +1,136 @@
+"""The `whaletrials` command. Each subcommand imports what it needs, so that help is instant."""
+
+import argparse
+import json
+import signal
+import sys
+import textwrap
+import uuid
+from pathlib import Path
+from typing import Any
+
+from whaletrials import __version__
+from whaletrials.errors import InputError, RunError, check_whole
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="whaletrials", description="Whale catch-limit trials, from notebooks to reports."
+    )
+    parser.add_argument("--version", action="version", version=f"whaletrials {__version__}")
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+
+    def command(name: str, run: Any) -> Any:
+        subparser = commands.add_parser(name, help=run.__doc__, description=run.__doc__)
+        subparser.set_defaults(run=run)
+        return subparser.add_argument
+
+    add = command("list", _list)
+    add("name", nargs="?", metavar="NAME", help="a report, or the path of a notebook")
+
+    add = command("report", _report)
+    add("names", nargs="*", metavar="NAME", help="reports or notebooks (default: the main four)")
+    add("--all", action="store_true", help="every report")
+    add("-p", dest="pairs", action="append", default=[], metavar="name=value",
+        help="set a parameter; repeatable; lists are comma-separated")  # fmt: skip
+    add("--params", type=Path, metavar="FILE", help="parameters, or named sets of them, in YAML")
+    add("--full", action="store_true", help="every trial, at the paper's replicates or more")
+    add("--out", type=Path, metavar="DIR", help="default reports/, or reports/full/ with --full")
+    add("--jobs", type=int, metavar="N", help="processes to use (default: all cores)")
+    add("--cluster", metavar="ADDRESS", help="send the work to this dask scheduler")
+    add("--fresh", action="store_true", help="ignore work kept from earlier runs")
+
+    add = command("limit", _limit)
+    add("--catches", required=True, metavar="FILE", help="a table of year and catch")
+    add("--surveys", required=True, metavar="FILE", help="a table of year, estimate and cv")
+    add("--year", required=True, type=int, help="the year that the limit is for")
+    add("--tuning", default="C", metavar="NAME", help="C (the default), CL, NH, N or 0.60")
+    add("--json", action="store_true", help="print JSON")
+
+    add = command("init", _init)
+    add("folder", type=Path, metavar="DIR")
+    return parser
+
+
+def _list(arguments: argparse.Namespace) -> int:
+    """Show the reports, or one report's parameters."""
+    from whaletrials.reporting import parameters, plan
+
+    if not arguments.name:
+        for name, path in plan.reports().items():
+            print(f"{name:<18} {parameters.title(path)}")
+        return 0
+    path = plan.find(arguments.name)
+    print(f"{path.stem}: {parameters.title(path)}\n")
+    for each in parameters.declared(path).values():
+        full = f"  (--full: {parameters.as_text(each.full)})" if each.full != each.default else ""
+        print(f"{each.name}: {each.kind} = {parameters.as_text(each.default)}{full}")
+        print(textwrap.indent(textwrap.fill(each.meaning, 90), "    "))
+    return 0
+
+
+def _report(arguments: argparse.Namespace) -> int:
+    """Run notebooks and render them as reports."""
+    from whaletrials.reporting import plan
+
+    names = [*arguments.names, *(plan.reports() if arguments.all else ())]
+    runs = plan.plan(names, arguments.pairs, arguments.params, arguments.full)
+    settings: dict[str, str | None] = {}
+    if arguments.jobs is not None:
+        settings["WHALETRIALS_JOBS"] = str(check_whole("--jobs", arguments.jobs, 1, 1024))
+    if arguments.fresh:
+        settings["WHALETRIALS_FRESH"] = uuid.uuid4().hex
+    if arguments.cluster:
+        from whaletrials.running.cluster import connect
+
+        with connect(arguments.cluster):
+            settings["WHALETRIALS_CLUSTER"] = arguments.cluster
+
+    # Where JupyterLab is installed, nbformat would spend 3 s on an address parser that it never uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    from whaletrials.reporting.build import build_all
+    from whaletrials.reporting.execute import environment
+
+    with environment(settings):
+        return build_all(
+            runs, arguments.out or Path("reports/full" if arguments.full else "reports")
+        )
+
+
+def _limit(arguments: argparse.Namespace) -> int:
+    """Compute a catch limit with the Catch Limit Algorithm."""
+    from whaletrials.rules.catch_limit import catch_limit
+
+    result = catch_limit(
+        arguments.catches, arguments.surveys, arguments.year, tuning=arguments.tuning
+    )
+    for remark in result.remarks:
+        print(f"Note: {remark}", file=sys.stderr)
+    print(json.dumps(result.as_dict()) if arguments.json else result)
+    return 0
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    """Make a working copy of the notebooks and data. Nothing is overwritten."""
+    from whaletrials.files.workspace import copy_to
+
+    copied, kept = copy_to(arguments.folder)
+    print(
+        f"Copied {copied} files to {arguments.folder}"
+        + (f", and left {kept} as they were." if kept else ".")
+    )
+    print("Run whaletrials from that folder to use its notebooks and data.")
+    return 0
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run the command and return its exit status: 2 for bad input, 1 for a run that failed."""
+    arguments = _parser().parse_args(argv)
+    try:
+        return int(arguments.run(arguments))
+    except (InputError, RunError) as error:
+        print(f"whaletrials: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("\nStopped. Finished work is kept: run the same command to go on.", file=sys.stderr)
+        return 128 + signal.SIGINT

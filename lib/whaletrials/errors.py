@@ -1,0 +1,97 @@
+"""The errors that users see, and the checks that raise them."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+MOST_REPLICATES = 100_000
+MOST_YEARS = 1_000
+# Replicates times years times the trials and rules of one call: 1.6 GB of stored trajectories.
+MOST_STORED = 200_000_000
+
+
+class InputError(ValueError):
+    """A file, parameter or name cannot be used. The message says which and why."""
+
+
+class RunError(RuntimeError):
+    """A run stopped for a known cause, such as a rule that failed or a worker that died."""
+
+
+def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
+    """The error for a mistyped name, with the nearest known one."""
+    names = {str(each).casefold(): str(each) for each in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), names, n=1, cutoff=0.3)
+    hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
+    listed = list(names.values())
+    choices = ", ".join(listed[:16]) + (f" and {len(listed) - 16} more" if listed[16:] else "")
+    return InputError(f"Unknown {what} {str(name)!r}.{hint} Choose from: {choices or 'none'}.")
+
+
+def as_list(value: Any) -> list[Any]:
+    """A list parameter however it arrived: plain papermill passes "a,b" and a bare 1."""
+    if isinstance(value, str):
+        items = (item.strip().strip("'\"") for item in value.strip("[] ").split(","))
+        return [item for item in items if item]
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def choose_one(what: str, name: object, known: Iterable[Any]) -> Any:
+    """The known name that `name` spells, in any case."""
+    known = list(known)
+    for each in known:
+        if str(each).casefold() == str(name).strip().casefold():
+            return each
+    raise unknown(what, name, known)
+
+
+def choose(what: str, names: Any, known: Iterable[Any]) -> list[Any]:
+    """The known names that `names` asks for, in its order and once each; "all" is all of them."""
+    known = list(known)
+    chosen = []
+    for name in as_list(names):
+        chosen += known if name == "all" else [choose_one(what, name, known)]
+    if not chosen:
+        raise InputError(f"Name at least one {what}.")
+    return list(dict.fromkeys(chosen))
+
+
+def check_number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+) -> float:
+    """`value` as a float, if it is finite and within the bounds (which `strict` excludes)."""
+    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:
+        number = float(value)
+        if low < number < high or (not strict and number in (low, high)):
+            return number
+    bounds = [
+        f"{word} {bound:,.10g}"
+        for word, bound in [("above" if strict else "at least", low),
+                            ("below" if strict else "at most", high)]
+        if math.isfinite(bound)
+    ]  # fmt: skip
+    raise InputError(
+        f"{name} must be a number {' and '.join(bounds)}".strip() + f", not {value!r}."
+    )
+
+
+def check_whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
+    """`value` as an int, if it is a whole number within the bounds."""
+    if not check_number(name, value, low, high).is_integer():
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    return int(value)
+
+
+def check_replicates(replicates: Any, stored_each: int = 1, least: int = 2) -> int:
+    """The number of replicates, if storing `stored_each` numbers for each is within reason."""
+    count = check_whole("replicates", replicates, least, MOST_REPLICATES)
+    if count * stored_each > MOST_STORED:
+        raise InputError(
+            f"replicates: {count:,} would store {count * stored_each:,} numbers, and the limit is "
+            f"{MOST_STORED:,}. Use at most {MOST_STORED // stored_each:,}, or fewer trials at once."
+        )
+    return count

@@ -1,0 +1,178 @@
+"""What a run produces, and how it is saved and loaded."""
+
+import json
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from whaletrials.errors import InputError
+from whaletrials.files.numbers import text_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+VALUES = ["value", "mc_error", "published"]
+# A spreadsheet runs text that starts like a formula, unless an apostrophe comes first.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """The statistics and trajectories of a run.
+
+    statistics: one number a row. Key columns, then `statistic`, `value`, `mc_error` and `published`.
+        A column `allowance` may say how far from `published` a value may be and still agree.
+    data: trajectories and parameters. `data.attrs["plot"]` names the variable that `plot` shows.
+    run: parameters, versions and inputs, when the result is that of a report.
+    """
+
+    statistics: pd.DataFrame
+    data: xr.Dataset = field(default_factory=xr.Dataset)
+    run: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        table = self.statistics.reset_index(drop=True)
+        keys = [name for name in table if name not in ("statistic", *VALUES, "allowance")]
+        values = VALUES + ["allowance"] * ("allowance" in table)
+        table = table.reindex(columns=[*keys, "statistic", *values])
+        table[values] = table[values].astype(float)
+        for key in keys:
+            table[key] = _key_column(table[key])
+        repeated = table[table.duplicated([*keys, "statistic"])]
+        if len(repeated):
+            raise ValueError(f"A statistic appears twice: {repeated.iloc[0].to_dict()}")
+        self.statistics = table
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that, with `statistic`, identify a row."""
+        return list(self.statistics.columns[: self.statistics.columns.get_loc("statistic")])
+
+    def select(self, statistic: str | list[str] | None = None, **keys: Any) -> pd.DataFrame:
+        """The rows of `statistics` that match. Each argument is one value or a list of them."""
+        rows = self.statistics
+        for name, wanted in (keys | ({"statistic": statistic} if statistic else {})).items():
+            if wanted is None:  # The rows that this key does not apply to.
+                rows = rows[rows[name].isna()]
+            else:
+                texts = map(text_of, wanted if isinstance(wanted, list | tuple) else [wanted])
+                rows = rows[rows[name].astype(str).isin(list(texts))]
+        return rows
+
+    def value(self, statistic: str, **keys: Any) -> float:
+        """The one value that matches."""
+        rows = self.select(statistic, **keys)
+        if len(rows) != 1:
+            raise KeyError(f"{len(rows)} rows have statistic {statistic!r} and {keys}.")
+        return float(rows["value"].iloc[0])
+
+    def plot(self, variable: str | None = None, **selection: Any) -> "Figure":
+        """Draw a variable of `data`, after picking labels such as `trial="T1-D1"`."""
+        from whaletrials.reporting.plots import overview
+
+        return overview(self.data, variable, selection)
+
+    def _summary(self) -> pd.DataFrame:
+        """The headline statistics, one row for each combination of keys."""
+        headline = self.data.attrs.get("headline", "").split()
+        rows = self.select(headline or list(self.statistics["statistic"].unique()[:6]))
+        errors = rows["mc_error"].map(" ± {:.2g}".format).where(rows["mc_error"] > 0, "")
+        rows = rows.assign(text=rows["value"].map("{:.4g}".format) + errors)
+        if not self.keys:
+            return rows.set_index("statistic")[["text"]].rename(columns={"text": "value"})
+        rows = rows.astype(dict.fromkeys(self.keys, object)).fillna(dict.fromkeys(self.keys, ""))
+        wide = rows.pivot_table("text", self.keys, "statistic", aggfunc="first", sort=False)
+        return wide.fillna("").rename_axis(columns=None)
+
+    def _footnote(self) -> str:
+        return f"± is the Monte Carlo error. `.statistics` has all {len(self.statistics):,} rows."
+
+    def __repr__(self) -> str:
+        return f"{self._summary().to_string(max_rows=40)}\n{self._footnote()}"
+
+    def _repr_html_(self) -> str:
+        return f"{self._summary().to_html(max_rows=40, border=0)}<p>{self._footnote()}</p>"
+
+    def save(self, folder: str | Path) -> None:
+        """Write `statistics.csv`, `results.nc` and `run.json` into a folder."""
+        folder, table = Path(folder), self.statistics
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "statistics.csv").write_text(as_csv(table), "utf-8", newline="\n")
+        allowances = table.get("allowance", pd.Series()).dropna()
+        run = self.run | {
+            "format_version": FORMAT_VERSION,
+            "whole_number_keys": [key for key in self.keys if table[key].dtype == "Int64"],
+            "allowances": {str(row): float(f"{size:.8g}") for row, size in allowances.items()},
+        }
+        text = json.dumps(run, indent=1, ensure_ascii=False, default=str)
+        (folder / "run.json").write_text(text + "\n", encoding="utf-8")
+        data = self.data.assign_attrs(format_version=FORMAT_VERSION)
+        # Built in memory, since HDF5 can crash the process when a disk fills.
+        (folder / "results.nc").write_bytes(data.to_netcdf(engine="h5netcdf"))
+
+
+def _key_column(column: pd.Series) -> pd.Series:
+    """Whole numbers as Int64, and all else as text. A key that does not apply is missing."""
+    column = column.astype(object).where(column.notna() & (column.astype(object) != ""))
+    known = column.dropna().unique()
+    if len(known) and all(not isinstance(v, str) and float(v).is_integer() for v in known):
+        return column.astype("Float64").astype("Int64")
+    return column.map(
+        {value: value if isinstance(value, str) else text_of(value) for value in known}
+    ).astype(object)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """Statistics as CSV, in which a spreadsheet takes text as text."""
+
+    def guard(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    safe = table.assign(**{name: table[name].map(guard) for name in texts})
+    safe = safe.drop(columns="allowance", errors="ignore")
+    return safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+
+
+def load_statistics(folder: Path) -> Result:
+    """A saved result without its trajectories."""
+    try:
+        run = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        _check_version(folder, run["format_version"])
+        table = pd.read_csv(folder / "statistics.csv", dtype=str, keep_default_na=False)
+        table = table.map(
+            lambda cell: cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
+        )
+        for name in VALUES + run.pop("whole_number_keys"):
+            table[name] = pd.to_numeric(table[name].replace("", None))
+        if allowances := run.pop("allowances"):
+            table["allowance"] = pd.Series({int(row): size for row, size in allowances.items()})
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder} does not hold a whole result: {error}.") from None
+    return Result(table, run=run)
+
+
+def load(folder: str | Path) -> Result:
+    """The result that a report or `Result.save` left in a folder."""
+    result, path = load_statistics(Path(folder)), Path(folder) / "results.nc"
+    try:
+        result.data = xr.load_dataset(path, engine="h5netcdf")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {error}.") from None
+    _check_version(path, result.data.attrs.get("format_version", FORMAT_VERSION))
+    return result
+
+
+def _check_version(path: Path, version: int) -> None:
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this whaletrials reads up to version "
+            f"{FORMAT_VERSION}. Upgrade whaletrials to open it."
+        )

@@ -1,0 +1,207 @@
+"""Catch and survey tables, in each of the forms that people keep them."""
+
+import contextlib
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from whaletrials.errors import MOST_YEARS, InputError
+from whaletrials.files.cells import Source
+from whaletrials.files.numbers import parse_number
+from whaletrials.files.table import YEAR, Column, fail, read_table
+
+_SEXES = {
+    "female": ("f", "females", "female catch", "catch female", "catch females"),
+    "male": ("m", "males", "male catch", "catch male", "catch males"),
+    "unknown": ("u", "unk", "unsexed", "unknown sex", "sex unknown", "?", "both"),
+}
+SEX = Column("sex", "text", ("gender",), choices={s: k for k, v in _SEXES.items() for s in (k, *v)})
+_CATCH_NAMES = ("catches", "total", "total catch", "catch total", "removals", "takes", "take")
+_CATCH_NAMES += ("landings", "landed", "number", "n", "count", "whales", "harvest", "kill")
+_ESTIMATE_NAMES = ("n", "abundance", "abundance estimate", "estimates", "est", "nhat", "population")
+_ESTIMATE_NAMES += (
+    "population estimate",
+    "survey estimate",
+    "estimated abundance",
+    "best estimate",
+)
+_CV_NAMES = ("coefficient of variation", "cv percent", "cv pct", "percent cv", "cv n", "survey cv")
+_SE_NAMES = ("standard error", "std error", "std err", "sd", "standard deviation", "se n")
+_NORMAL_975 = 1.959963984540054
+
+remarks: list[str] = []  # What the reader assumed, for a report to show.
+
+
+def _area(areas: Collection[str] | None) -> Column:
+    names = ("sub area", "region", "stratum", "small area")
+    return Column("area", "text", names, required=bool(areas), blank=not areas, choices=areas or ())
+
+
+def _bound(name: str, *others: str) -> Column:
+    forms = ("{}", "{} 95", "95 {}", "ci {}", "{} ci", "95 ci {}", "{} 95 ci", "ci95 {}", "{} bound",
+             "{} limit", "{} cl", "{} 95 cl")  # fmt: skip
+    names = tuple(form.format(word) for word in (name, *others) for form in forms)
+    return Column(name, synonyms=names, required=False, blank=True)
+
+
+def _check_one_area(frame: pd.DataFrame, areas: Collection[str] | None) -> None:
+    if areas is None and "area" in frame:
+        names = frame["area"].drop_duplicates()
+        if len(names) > 1:
+            cause = f"this is {names.iloc[1]!r} and row {names.index[0]} is {names.iloc[0]!r}"
+            raise fail(frame, names.index[1], "area", f"{cause}, but one area is needed here")
+        del frame["area"]
+
+
+def _check_span(frame: pd.DataFrame) -> None:
+    if frame["year"].max() - frame["year"].min() > MOST_YEARS:
+        cause = f"the table spans more than the limit of {MOST_YEARS:,} years"
+        raise fail(frame, frame["year"].idxmin(), "year", cause)
+
+
+def read_catches(
+    source: Source, areas: Collection[str] | None = None, by: Sequence[Column] = ()
+) -> pd.DataFrame:
+    """Catches as rows of `year`, `sex` (female, male or unknown) and `catch`.
+
+    The source may give one total, a column for each sex or a row for each sex. With `areas`, it
+    needs an `area` column of those names. `by` adds further keys, such as a month.
+    """
+    total = Column("catch", synonyms=_CATCH_NAMES, required=False, blank=True, adds_up=True)
+    by_sex = [replace(total, name=sex, synonyms=names[:5]) for sex, names in _SEXES.items()]
+    keys = [YEAR, _area(areas), *by, replace(SEX, required=False, blank=True)]
+    names = [column.name for column in keys]
+    frame = read_table(source, [*keys, total, *by_sex], "catch", key=names, may_be_empty=True)
+    _check_one_area(frame, areas)
+    _check_span(frame)
+    catches = _one_row_per_sex(frame, [name for name in names[:-1] if name in frame])
+    catches.attrs = frame.attrs
+    years = set(frame["year"])
+    if missing := sorted(set(range(min(years, default=0), max(years, default=0))) - years):
+        remarks.append(
+            f"{frame.attrs['source']} has no row for {_ranges(missing)}: "
+            "years missing from a catch series count as zero."
+        )
+    return catches
+
+
+def _one_row_per_sex(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    sexes = [sex for sex in _SEXES if sex in frame]
+    amounts = [name for name in ("catch", *sexes) if name in frame]
+    if not amounts or (sexes and "sex" in frame):
+        needs = "a column named 'catch', or else columns named 'female' and 'male'"
+        raise InputError(f"{frame.attrs['source']}: the catch table needs {needs}.")
+    if "catch" not in frame and ("female" in frame) != ("male" in frame):
+        raise InputError(f"{frame.attrs['source']}: there is a column for only one of the sexes.")
+    for row in frame.index[frame[amounts].isna().all(axis=1)]:
+        raise fail(frame, row, amounts[0], "the cell is empty. Write 0 if nothing was caught")
+    if not sexes:
+        sex = frame["sex"].replace("", "unknown") if "sex" in frame else "unknown"
+        return frame.assign(sex=sex)[[*keys, "sex", "catch"]]
+    wide = frame[keys].join(frame[sexes].fillna(0.0))
+    if "catch" in frame:
+        rest = (frame["catch"] - wide[sexes].sum(axis=1)).fillna(0.0).round(9)
+        # A total may include unsexed whales, unless those have a column of their own.
+        for row in frame.index[(rest < 0) | ((rest > 0) & ("unknown" in frame))]:
+            total = frame.at[row, "catch"]
+            cause = f"the total is {total:g}, but the sexes add to {total - rest[row]:g}"
+            raise fail(frame, row, "catch", cause)
+        if rest.any():
+            wide["unknown"] = rest
+    long = wide.melt(keys, var_name="sex", value_name="catch", ignore_index=False)
+    return long.sort_values([*keys, "sex"])
+
+
+def _ranges(years: list[int]) -> str:
+    runs = np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)
+    return ", ".join(f"{run[0]}" if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs)
+
+
+def catch_array(catches: pd.DataFrame, years: range, areas: Sequence[str] = ()) -> np.ndarray:
+    """catches[year, area, sex] over `years`, females first, with unsexed whales shared evenly."""
+    outside = catches[~catches["year"].isin(years) & (catches["catch"] > 0)]
+    for row, year in outside["year"].items():
+        cause = f"{year} is outside the years that the model covers, {years[0]}–{years[-1]}"
+        raise fail(catches, row, "year", cause)
+    rows = catches[catches["year"].isin(years)]
+    places = rows["area"].map(list(areas).index).to_numpy(int) if areas else 0
+    female = rows["sex"].map({"female": 1.0, "male": 0.0, "unknown": 0.5}).to_numpy(float)
+    amounts = rows["catch"].to_numpy()[:, None] * np.stack([female, 1 - female], axis=1)
+    array = np.zeros((len(years), max(len(areas), 1), 2))
+    np.add.at(array, (rows["year"].to_numpy() - years[0], places), amounts)
+    return array
+
+
+def read_surveys(
+    source: Source,
+    areas: Collection[str] | None = None,
+    by: Sequence[Column] = (),
+    extra: Sequence[Column] = (),
+    *,
+    zeros: bool = True,
+) -> pd.DataFrame:
+    """Abundance estimates as rows of `year`, `estimate`, `cv` and `zero_multiplier`.
+
+    Uncertainty may be a CV, a standard error or a lognormal 95% interval, tried in that order.
+    A zero estimate has no CV; it needs the estimate that one sighting would have given, and is
+    refused unless `zeros`. `areas` and `by` are as for catches; `extra` columns are passed on.
+    Estimates may share a year if they differ.
+    """
+    optional = Column("se", synonyms=_SE_NAMES, required=False, blank=True)
+    columns = [
+        *(YEAR, _area(areas), *by),
+        Column("estimate", synonyms=_ESTIMATE_NAMES),
+        Column("cv", "cv", _CV_NAMES, required=False, blank=True, high=10),
+        *(optional, _bound("lower", "low", "lo", "lcl", "lci"), _bound("upper", "high", "hi", "ucl", "uci")),
+        Column("interval", "text", ("95 ci", "ci", "ci 95", "95 interval", "95 confidence interval",
+                                    "confidence interval"), required=False, blank=True),
+        replace(optional, name="zero_multiplier", synonyms=("poisson multiplier",)),
+        *extra,
+    ]  # fmt: skip
+    keys = ["year", "area", *(column.name for column in by), "estimate"]
+    frame = read_table(source, columns, "survey", key=keys)
+    _check_one_area(frame, areas)
+    _check_span(frame)
+    zero = frame["estimate"] == 0
+    frame["cv"] = _cvs(frame, zero)
+    frame["zero_multiplier"] = frame.get("zero_multiplier", np.nan)
+    for row in frame.index[zero & ~((frame["zero_multiplier"] > 0) & zeros)]:
+        cause = "a zero needs a zero_multiplier, the estimate that one sighting would have given"
+        raise fail(frame, row, "estimate", cause if zeros else "this model cannot use a zero")
+    return frame.drop(columns=["se", "lower", "upper", "interval"], errors="ignore")
+
+
+def _cvs(frame: pd.DataFrame, zero: pd.Series) -> pd.Series:
+    forms = [name for name in ("cv", "se", "lower", "upper", "interval") if name in frame]
+    given = frame.reindex(columns=["cv", "se", "lower", "upper"])
+    for row, text in frame.get("interval", pd.Series()).items():
+        if text and given.loc[row].isna().all():
+            given.loc[row, ["lower", "upper"]] = _interval(frame, row, text)
+    lower, upper = given["lower"], given["upper"]
+    needed = given["cv"].isna() & given["se"].isna() & ~zero
+    inside = (lower > 0) & (lower < frame["estimate"]) & (frame["estimate"] < upper)
+    for row in frame.index[needed & lower.notna() & upper.notna() & ~inside]:
+        raise fail(frame, row, forms[-1], "the interval must be above 0 and enclose the estimate")
+    log_sd = np.log((upper / lower).where(needed & inside)) / (2 * _NORMAL_975)
+    cv = given["cv"].fillna(given["se"] / frame["estimate"]).fillna(np.sqrt(np.expm1(log_sd**2)))
+    for row in frame.index[~zero & ~((cv >= 1e-4) & (cv <= 10))]:
+        cause = "an estimate needs a cv, an se, or the lower and upper ends of a 95% interval"
+        known = f"the CV comes to {cv[row]:.3g}, and must be from 0.0001 to 10"
+        raise fail(frame, row, next(iter(forms), "cv"), cause if np.isnan(cv[row]) else known)
+    return cv.where(~zero)
+
+
+def _interval(frame: pd.DataFrame, row: object, text: str) -> list[float]:
+    """Both ends from one cell, such as "7,628-39,270". They must enclose the estimate, which
+    settles whether a separator marks thousands."""
+    ends = re.split(r"\s*(?:[-–—;]|to|, )\s*", text.strip("()[] "))
+    estimate = frame.at[row, "estimate"]
+    for mark in ".,":
+        with contextlib.suppress(ValueError):
+            lower, upper = (parse_number(end, {mark}) for end in ends)
+            if lower < estimate < upper:
+                return [lower, upper]
+    raise fail(frame, row, "interval", f"{text!r} is not two numbers that enclose the estimate")

@@ -1,0 +1,1 @@
+"""A sampler and an optimiser that know nothing of whales."""

@@ -1,0 +1,1 @@
+"""Compiling kernels, and the arithmetic that they share."""

@@ -1,0 +1,1 @@
+"""Life history, equilibrium yield and the steps of a year."""

@@ -1,0 +1,58 @@
+"""Survival, maturity and recruitment by age, and the age structure that they imply."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from whaletrials.errors import InputError, choose_one
+from whaletrials.numerics.kernel import Array
+
+COMPONENTS = ("1+", "mature")
+
+
+def ogive(oldest: int, midpoint: float, width: float, first_age: int = 1) -> Array:
+    """1/(1 + exp(-(age - midpoint)/width)) for ages 0 to `oldest`, and 0 below `first_age`.
+
+    A width of 0 is a knife edge, which is 1 from the midpoint on.
+    """
+    ages = np.arange(oldest + 1)
+    share = expit((ages - midpoint) / width) if width else (ages >= midpoint).astype(float)
+    return np.where(ages < first_age, 0.0, share)
+
+
+def per_calf(survival: Array) -> Array:
+    """Numbers at age for each calf born, given survival[age, ...]. The last age is a plus group."""
+    numbers = np.concatenate([np.ones_like(survival[:1]), np.cumprod(survival[:-1], axis=0)])
+    numbers[-1] /= 1 - survival[-1]
+    return numbers
+
+
+@dataclass(frozen=True, eq=False)
+class LifeHistory:
+    """Rates by age, from calves (age 0) to a plus group."""
+
+    mortality: Array  # Instantaneous natural mortality, per year.
+    maturity: Array  # Share that has reached first parturition.
+    recruitment: Array  # Share that is open to the hunt in an unexploited stock.
+
+    def __post_init__(self) -> None:
+        if not len(self.mortality) == len(self.maturity) == len(self.recruitment) > 2:
+            raise InputError(
+                "A life history needs the same three or more ages in each of its rates."
+            )
+        if not np.all((self.mortality > 0) & (self.mortality < 5)):
+            raise InputError("Natural mortality must be above 0 and below 5 at every age.")
+        for name, share in [("Maturity", self.maturity), ("Recruitment", self.recruitment)]:
+            if share[0] != 0 or not 0 < share[-1] <= 1 or not np.all(np.diff(share) >= 0):
+                raise InputError(f"{name} must be 0 for calves, then rise with age to at most 1.")
+
+    def component(self, name: str) -> Array:
+        """The weight of each age in the "1+" or "mature" component."""
+        if choose_one("population component", name, COMPONENTS) == "mature":
+            return self.maturity
+        return np.minimum(np.arange(len(self.mortality)), 1.0)
+
+    def per_calf(self, taken: Array | float = 0.0, mortality_factor: complex = 1.0) -> Array:
+        """Equilibrium numbers at age per calf, if a share `taken[age]` is caught each year."""
+        return per_calf(np.exp(-self.mortality * mortality_factor) * (1 - taken))

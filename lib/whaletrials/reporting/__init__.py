@@ -1,0 +1,1 @@
+"""Plots, tables, and the way from a notebook to a report."""

@@ -1,0 +1,160 @@
+"""A notebook's parameters: reading their declarations, and converting values to their types.
+
+The cell tagged `parameters` declares each as `name: type = literal`, with a comment beside or above
+it. A comment that ends `[full: literal]` gives the value under `--full`.
+"""
+
+import ast
+import contextlib
+import io
+import json
+import math
+import re
+import shlex
+import tokenize
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from whaletrials.errors import InputError, as_list
+
+_TRUTH = {"true": True, "yes": True, "on": True, "1": True}
+_TRUTH |= {"false": False, "no": False, "off": False, "0": False}
+_WORDS = {"int": "a whole number", "float": "a number", "bool": "true or false", "str": "text"}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One declaration."""
+
+    name: str
+    kind: str
+    default: Any
+    full: Any
+    meaning: str
+
+    def convert(self, value: Any) -> Any:
+        """Text from the command line, or a value from YAML, as the declared type."""
+        try:
+            return _either(value, self.kind)
+        except ValueError:
+            wanted = _WORDS.get(self.kind.removesuffix(" | None"), f"of type {self.kind}")
+            raise InputError(f"Parameter {self.name} must be {wanted}, not {value!r}.") from None
+
+
+def _either(value: Any, union: str) -> Any:
+    kinds = [kind.strip() for kind in re.split(r"\|(?![^\[]*\])", union)]
+    if "None" in kinds and str(value).casefold() in ("none", "null", ""):
+        return None
+    for kind in kinds:
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            return _convert(value, kind)
+    raise ValueError
+
+
+def _convert(value: Any, kind: str) -> Any:
+    outer, _, inner = kind.removesuffix("]").partition("[")
+    if isinstance(value, str) and value[:2] in ('["', "[{", "[[", '{"') and outer != "str":
+        value = json.loads(value)
+    if outer == "list" and not isinstance(value, dict):
+        return [_either(item, inner) for item in as_list(value)]
+    if outer == "dict":
+        if isinstance(value, str):
+            value = dict(pair.split("=", 1) for pair in as_list(value))
+        return {str(k): _either(v, inner.partition(",")[2]) for k, v in dict(value).items()}
+    return _scalar(value, outer)
+
+
+def _scalar(value: Any, kind: str) -> Any:
+    if kind == "None" or (kind in _WORDS and (value is None or isinstance(value, list | dict))):
+        raise TypeError
+    if kind == "bool":
+        return _TRUTH[str(value).casefold()]
+    if kind in ("int", "float"):
+        number = float(str(value))
+        if not math.isfinite(number) or (kind == "int" and not number.is_integer()):
+            raise ValueError
+        return number if kind == "float" else int(number)
+    return str(value) if kind == "str" else value
+
+
+def cells(path: Path) -> list[dict[str, Any]]:
+    """A notebook's cells, each with its `source` as one string and its `tags`."""
+    try:
+        found = json.loads(path.read_text(encoding="utf-8-sig"))["cells"]
+        return [
+            cell | {"source": "".join(cell["source"]), "tags": cell["metadata"].get("tags", [])}
+            for cell in found
+        ]
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: this is not a Jupyter notebook.") from None
+
+
+def title(path: Path) -> str:
+    """A notebook's first heading."""
+    texts = "\n".join(cell["source"] for cell in cells(path) if cell["cell_type"] == "markdown")
+    heading = re.search(r"^# +(.+)", texts, re.MULTILINE)
+    return heading[1] if heading else path.stem
+
+
+def declared(path: Path) -> dict[str, Parameter]:
+    """The parameters that a notebook declares."""
+    source = next((cell["source"] for cell in cells(path) if "parameters" in cell["tags"]), "")
+    found, done = {}, 0
+    try:
+        tokens = tokenize.generate_tokens(io.StringIO(source).readline)
+        comments = {t.start[0]: t.string[1:].strip() for t in tokens if t.type == tokenize.COMMENT}
+        for node in ast.parse(source).body:
+            end = node.end_lineno or node.lineno
+            comment = " ".join(text for line, text in comments.items() if done < line <= end)
+            done = end
+            if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
+                parameter = _parameter(node, ast.literal_eval(node.value), comment)
+                found[parameter.name] = parameter
+    except (SyntaxError, ValueError, tokenize.TokenError):
+        cause = f"after line {done}, the parameters cell must assign plain literals"
+        raise InputError(f"{path}: {cause}.") from None
+    return found
+
+
+def _parameter(node: ast.Assign | ast.AnnAssign, default: Any, comment: str) -> Parameter:
+    if isinstance(node, ast.AnnAssign):
+        name, kind = ast.unparse(node.target), ast.unparse(node.annotation)
+    else:
+        name, kind = ast.unparse(node.targets[0]), _kind_of(default)
+    meaning, _, full = comment.partition("[full:")
+    value = ast.literal_eval(full.strip().removesuffix("]")) if full else default
+    return Parameter(name, kind, default, value, meaning.strip())
+
+
+def _kind_of(default: Any) -> str:
+    if isinstance(default, list | tuple):
+        return f"list[{_kind_of(default[0]) if default else 'str'}]"
+    return "int | float | str | None" if default is None else type(default).__name__
+
+
+def as_text(value: Any) -> str:
+    """A value as `-p` takes it."""
+    if isinstance(value, list | tuple):
+        texts = [as_text(item) for item in value]
+        plain = all(re.fullmatch(r"[^,\[\]'\"]+", text) for text in texts)
+        return ",".join(texts) if plain else json.dumps(value, default=as_text)
+    if isinstance(value, dict):
+        return json.dumps(value, default=as_text) if value else ""
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str | int | float | Path):
+        return str(value)
+    return f"<{getattr(value, '__name__', type(value).__name__)}>"
+
+
+def command(name: str, parameters: dict[str, Parameter], values: dict[str, Any], full: bool) -> str:
+    """The command that repeats a run."""
+    words = ["whaletrials", "report", name, *(["--full"] if full else [])]
+    for parameter in parameters.values():
+        usual = as_text(parameter.full if full else parameter.default)
+        if (text := as_text(values[parameter.name])) != usual:
+            words += ["-p", f"{parameter.name}={text}"]
+    return shlex.join(words)

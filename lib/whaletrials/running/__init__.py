@@ -1,0 +1,1 @@
+"""Random streams, workers, progress and resuming."""

@@ -1,0 +1,97 @@
+"""Progress and notices: shown in a terminal and in JupyterLab, and never left in a notebook."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from tqdm import tqdm
+
+_QUIET_SECONDS = 1.0
+_said: set[str] = set()
+
+
+def _in_notebook() -> bool:
+    return "ipykernel" in sys.modules and "WHALETRIALS_OUTPUT" not in os.environ
+
+
+def _in_jupyterlab() -> bool:
+    return _in_notebook() and "JPY_SESSION_NAME" in os.environ
+
+
+class _Line:
+    """One line of a notebook's output that is rewritten in place, and then erased."""
+
+    handle: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display
+
+        if text.strip():
+            bundle = {"text/plain": text.strip()}
+            self.handle = self.handle or display({}, raw=True, display_id=True)
+            self.handle.update(bundle, raw=True)
+
+    def flush(self) -> None:
+        pass
+
+    def erase(self) -> None:
+        if self.handle:
+            self.handle.update({"text/plain": ""}, raw=True)
+        self.handle = None
+
+
+_notices = _Line()
+
+
+def notice(text: str) -> None:
+    """Tell the person who is waiting, once."""
+    if text in _said or "WHALETRIALS_WORKER" in os.environ:
+        return
+    _said.add(text)
+    if _in_jupyterlab():
+        _notices.write(text)
+    elif not _in_notebook():
+        # Under `whaletrials report` the kernel's own stderr is the command's.
+        tqdm.write(text, file=sys.__stderr__ if "ipykernel" in sys.modules else sys.stderr)
+
+
+def announce_compiling() -> None:
+    """Say so if numba has to compile, which otherwise looks like a hang."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        def on_start(self, _: Any) -> None:
+            notice("numba is compiling the model. This happens once; later runs start at once.")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
+
+
+@contextlib.contextmanager
+def progress(label: str, total: int, done: int) -> Iterator[Callable[[], object]]:
+    """Yield a function to call as each of `total` tasks ends; `done` have ended already."""
+    line, terminal = _Line(), sys.__stderr__
+    watched = _in_jupyterlab() or (
+        not _in_notebook() and terminal is not None and terminal.isatty()
+    )
+    bar = tqdm(
+        desc=label,
+        total=total,
+        initial=done,
+        file=line if _in_jupyterlab() else terminal,
+        disable=not watched,
+        delay=_QUIET_SECONDS,
+        leave=False,
+        smoothing=0,
+        bar_format="{desc}: {n} of {total} |{bar:24}| {remaining} left",
+    )
+    try:
+        yield bar.update
+    finally:
+        bar.close()
+        line.erase()
+        _notices.erase()

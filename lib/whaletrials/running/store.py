@@ -1,0 +1,51 @@
+"""Finished tasks, kept on disk so that an interrupted run does only what is left."""
+
+import os
+import uuid
+import zipfile
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import platformdirs
+
+from whaletrials.numerics.kernel import Array
+from whaletrials.running.progress import notice
+
+Arrays: TypeAlias = dict[str, Array]
+
+
+def _path(key: str) -> Path:
+    root = os.environ.get("WHALETRIALS_CACHE") or platformdirs.user_cache_path("whaletrials")
+    return Path(root) / "results" / f"{key}.npz"
+
+
+def recall(key: str) -> Arrays | None:
+    """A kept result. One that is damaged (the zip format has checksums) counts as missing.
+
+    WHALETRIALS_FRESH names a fresh run, which recalls only what it kept itself.
+    """
+    try:
+        with _path(key).open("rb") as file, np.load(file, allow_pickle=False) as kept:
+            if os.environ.get("WHALETRIALS_FRESH", "") not in ("", str(kept["_run"])):
+                return None
+            return {name: kept[name] for name in kept.files if name != "_run"}
+    except (OSError, EOFError, KeyError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return None
+
+
+def keep(key: str, result: Arrays) -> None:
+    """Keep a result, whole or not at all. A run goes on even if it cannot keep anything."""
+    path = _path(key)
+    partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                run = os.environ.get("WHALETRIALS_FRESH", "")
+                np.savez(file, allow_pickle=False, _run=run, **result)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        notice(f"Cannot keep finished work in {path.parent}: {error.strerror}. Carrying on.")

@@ -1,0 +1,69 @@
+"""The one way to do a batch of work: in parallel, with progress, and only once."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from whaletrials.running import store
+from whaletrials.running.cluster import run_on_cluster
+from whaletrials.running.fingerprint import Fingerprint
+from whaletrials.running.progress import announce_compiling, notice, progress
+from whaletrials.running.store import Arrays
+from whaletrials.running.workers import run_here
+
+announce_compiling()
+
+
+def run_tasks(
+    function: Callable[..., dict[str, Any]], arguments: Iterable[tuple[Any, ...]], label: str
+) -> list[Arrays]:
+    """`function(*each)` for each tuple of arguments, in order.
+
+    A task must depend on its arguments alone: it reads no file, and draws only from streams keyed
+    by a seed that it is given. It returns a dict of numeric or string arrays. That is kept under a
+    digest of the arguments and of the source of every module that they and `function` rest on.
+    A task should not call `run_tasks`, and is best between half a second and a minute long.
+    """
+    tasks = [partial(function, *each) for each in arguments]
+    keys = [_key(task) for task in tasks]
+    results = {key: kept for key in set(keys) if (kept := store.recall(key)) is not None}
+    left = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
+    if results and left:
+        notice(f"{label}: {len(results)} of {len(results) + len(left)} kept from an earlier run.")
+    order, lock = list(left), threading.Lock()
+    with progress(label, len(results) + len(left), len(results)) as tick:
+
+        def finished(index: int, result: dict[str, Any]) -> None:
+            arrays = {name: np.asarray(value) for name, value in result.items()}
+            store.keep(order[index], arrays)
+            with lock:
+                results[order[index]] = arrays
+                tick()
+
+        if left and (address := os.environ.get("WHALETRIALS_CLUSTER")):
+            run_on_cluster(list(left.values()), address, finished)
+        elif left:
+            run_here(list(left.values()), function.__module__, finished)
+    return [results[key] for key in keys]
+
+
+def _key(task: Callable[[], Any]) -> str:
+    fingerprint = Fingerprint(task)
+    for module in fingerprint.user_modules:
+        cloudpickle.register_pickle_by_value(module)
+    return fingerprint.digest
+
+
+def batches(replicates: int, size: int) -> list[range]:
+    """The replicates in runs of `size`, each to be one task."""
+    return [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
+
+
+def joined(results: list[Arrays]) -> Arrays:
+    """The results of `batches` as one, joined along their last, replicate axis."""
+    return {name: np.concatenate([each[name] for each in results], axis=-1) for name in results[0]}

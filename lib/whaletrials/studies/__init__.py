@@ -1,0 +1,1 @@
+"""The published models, a package for each species."""

@@ -1,0 +1,1 @@
+"""Gray whales of the North Pacific."""

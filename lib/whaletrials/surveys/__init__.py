@@ -1,0 +1,1 @@
+"""What a survey observes of a population."""

@@ -1,0 +1,92 @@
+"""Summaries over replicates, each with its Monte Carlo error, as rows of a statistics table."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy.special import betainc
+
+from whaletrials.numerics.kernel import Array
+
+Rows: TypeAlias = list[dict[str, Any]]
+BANDS = (5, 50, 95)
+
+
+def _ranks(count: int, percent: float) -> tuple[int, int]:
+    """The IWC's convention: of 100 values, the 5th smallest, the middle two, or the 96th."""
+    if percent == 50:
+        return (count - 1) // 2, count // 2
+    from_end = max(round(count * min(percent, 100 - percent) / 100), 1)
+    return (from_end - 1,) * 2 if percent < 50 else (count - from_end,) * 2
+
+
+@lru_cache(64)
+def _resampling_weights(count: int, percent: float) -> tuple[slice, Array]:
+    """The sorted values that may be this percentile of a bootstrap resample, and their chances."""
+    ranks, reach = _ranks(count, percent), 10 + 5 * math.isqrt(count)
+    start, stop = max(ranks[0] - reach, 0), min(ranks[1] + reach, count)
+    edges = np.arange(start, stop + 1) / count
+    chances = [np.diff(betainc(rank + 1, count - rank, edges)) for rank in ranks]
+    return slice(start, stop), np.mean(chances, axis=0)
+
+
+def percentiles(values: Array, percents: Sequence[float] = BANDS) -> Array:
+    """Percentiles over the last axis, which they replace."""
+    ordered = np.sort(values, axis=-1)
+    ranks = np.array([_ranks(ordered.shape[-1], percent) for percent in percents])
+    failed = np.isnan(ordered[..., -1:])  # A failed replicate must show, not sort to the end.
+    return np.where(failed, np.nan, ordered[..., ranks].mean(axis=-1))
+
+
+def percentile_error(values: Array, percent: float) -> float:
+    """The standard error of a percentile under the bootstrap, computed without resampling."""
+    window, weights = _resampling_weights(len(values), percent)
+    near = np.sort(values, kind="stable")[window]
+    near = near - near[len(near) // 2]
+    return float(np.sqrt(weights @ (near - weights @ near) ** 2))
+
+
+def row(statistic: str, value: float, mc_error: float = np.nan, **keys: Any) -> dict[str, Any]:
+    """One statistic. A value that is not simulated has no error."""
+    return {**keys, "statistic": statistic, "value": float(value), "mc_error": float(mc_error)}
+
+
+def summarise(name: str, values: Array, percents: Sequence[float] = BANDS, **keys: Any) -> Rows:
+    """`name_p5`, `name_p50` and so on; 2.5 becomes `name_p2_5`."""
+    values = np.sort(values)
+    return [
+        row(f"{name}_p{p:g}".replace(".", "_"), value, percentile_error(values, p), **keys)
+        for p, value in zip(percents, percentiles(values, percents), strict=True)
+    ]
+
+
+def mean_row(statistic: str, values: Array, **keys: Any) -> dict[str, Any]:
+    """A mean over independent replicates, with its standard error."""
+    return row(statistic, values.mean(), values.std(ddof=1) / np.sqrt(len(values)), **keys)
+
+
+def ratio_row(statistic: str, top: Array, bottom: Array, **keys: Any) -> dict[str, Any]:
+    """Σ top / Σ bottom over replicates, with its error by the delta method. 0/0 is 0."""
+    if not bottom.any():
+        return row(statistic, 0.0, 0.0, **keys)
+    ratio = top.sum() / bottom.sum()
+    spread = (top - ratio * bottom).std(ddof=1)
+    return row(statistic, ratio, spread / bottom.mean() / np.sqrt(len(top)), **keys)
+
+
+def with_published(statistics: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+    """Set beside each statistic the `published` value, and any `allowance`, that shares its keys."""
+    added = [name for name in ("published", "allowance") if name in published]
+    keys = [name for name in published if name not in added]
+    ours, theirs = (table[keys].map(_label) for table in (statistics, published))
+    matched = ours.merge(theirs.join(published[added]), "left", keys, validate="many_to_one")
+    return statistics.assign(**{name: matched[name].to_numpy(float) for name in added})
+
+
+def _label(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:g}" if isinstance(value, float) else str(value)
