@@ -7,6 +7,16 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that the command line starts without numba or pandas.
 _HOMES = {
+    "Observed": "rules.rule",
+    "RunError": "errors",
+    "Tuning": "rules.cla",
+    "catch_limit": "rules.catch_limit",
+    "cla": "rules.cla",
+    "constant_catch": "rules.simple",
+    "interim_stand_in": "rules.simple",
+    "pbr": "rules.simple",
+    "run_trials": "trials.single_stock",
+    "tune": "trials.tuning",
     "InputError": "errors",
     "Report": "reporting.notebook",
     "Result": "files.results",

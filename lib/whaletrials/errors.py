@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
@@ -33,7 +34,9 @@ def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
 def as_list(value: Any) -> list[Any]:
     """A list parameter however it arrived: plain papermill passes "a,b" and a bare 1."""
     if isinstance(value, str):
-        items = (item.strip().strip("'\"") for item in value.strip("[] ").split(","))
+        items = (
+            item.strip().strip("'\"") for item in re.split(r",(?![^(]*\))", value.strip("[] "))
+        )
         return [item for item in items if item]
     if value is None:
         return []
@@ -64,9 +67,9 @@ def check_number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
 ) -> float:
     """`value` as a float, if it is finite and within the bounds (which `strict` excludes)."""
-    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:
+    if isinstance(value, Real) and not isinstance(value, bool) and value < 1e300:
         number = float(value)
-        if low < number < high or (not strict and number in (low, high)):
+        if math.isfinite(number) and (low < number < high if strict else low <= number <= high):
             return number
     bounds = [
         f"{word} {bound:,.10g}"

@@ -19,9 +19,25 @@ _SEXES = {
     "unknown": ("u", "unk", "unsexed", "unknown sex", "sex unknown", "?", "both"),
 }
 SEX = Column("sex", "text", ("gender",), choices={s: k for k, v in _SEXES.items() for s in (k, *v)})
-_CATCH_NAMES = ("catches", "total", "total catch", "catch total", "removals", "takes", "take")
+_CATCH_NAMES: tuple[str, ...] = (
+    "catches",
+    "total",
+    "total catch",
+    "catch total",
+    "removals",
+    "takes",
+    "take",
+)
 _CATCH_NAMES += ("landings", "landed", "number", "n", "count", "whales", "harvest", "kill")
-_ESTIMATE_NAMES = ("n", "abundance", "abundance estimate", "estimates", "est", "nhat", "population")
+_ESTIMATE_NAMES: tuple[str, ...] = (
+    "n",
+    "abundance",
+    "abundance estimate",
+    "estimates",
+    "est",
+    "nhat",
+    "population",
+)
 _ESTIMATE_NAMES += (
     "population estimate",
     "survey estimate",
@@ -142,6 +158,7 @@ def read_surveys(
     extra: Sequence[Column] = (),
     *,
     zeros: bool = True,
+    needs_cv: bool = True,
 ) -> pd.DataFrame:
     """Abundance estimates as rows of `year`, `estimate`, `cv` and `zero_multiplier`.
 
@@ -166,7 +183,7 @@ def read_surveys(
     _check_one_area(frame, areas)
     _check_span(frame)
     zero = frame["estimate"] == 0
-    frame["cv"] = _cvs(frame, zero)
+    frame["cv"] = _cvs(frame, zero) if needs_cv else frame.get("cv", np.nan)
     frame["zero_multiplier"] = frame.get("zero_multiplier", np.nan)
     for row in frame.index[zero & ~((frame["zero_multiplier"] > 0) & zeros)]:
         cause = "a zero needs a zero_multiplier, the estimate that one sighting would have given"

@@ -183,6 +183,10 @@ def _comparison(sign: str) -> Callable[..., Any]:
     return lambda builder, x, y: builder.select(builder.fcmp_ordered(sign, x, y), one, zero)
 
 
+def _larger(builder: Any, x: Any, y: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", y, x), y, x)
+
+
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     _binary(getattr(operator, _name), _arithmetic(_instruction))
     _binary(getattr(operator, f"i{_name}"), _arithmetic(_instruction))
@@ -190,7 +194,7 @@ for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
     _binary(getattr(operator, _name), _comparison(_sign))
 # As in Python, a nan in the first argument is passed on.
 _binary(min, lambda builder, x, y: builder.select(builder.fcmp_ordered("<", y, x), y, x))
-_binary(max, lambda builder, x, y: builder.select(builder.fcmp_ordered(">", y, x), y, x))
+_binary(max, _larger)
 
 
 def _unary(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
@@ -240,21 +244,30 @@ def any_lane(_: Any, condition: Any) -> Any:
     return types.boolean(_pack), build
 
 
-@intrinsic
-def sum_lanes(_: Any, values: Any) -> Any:
-    """The sum over a pack's lanes, added pairwise in the same order on every processor."""
+def _across_lanes(combine: Callable[..., Any]) -> Any:
+    """Reduce a pack pairwise, in the same order on every processor."""
 
     def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
         total, half = args[0], WIDTH // 2
         while half:
             order = ir.VectorType(cgutils.int32_t, WIDTH)([i ^ half for i in range(WIDTH)])
-            total, half = (
-                builder.fadd(total, builder.shuffle_vector(total, total, order)),
-                half // 2,
-            )
+            total = combine(builder, total, builder.shuffle_vector(total, total, order))
+            half //= 2
         return builder.extract_element(total, cgutils.int32_t(0))
 
     return types.float64(_pack), build
+
+
+@intrinsic
+def sum_lanes(_: Any, values: Any) -> Any:
+    """The sum over a pack's lanes."""
+    return _across_lanes(lambda builder, x, y: builder.fadd(x, y))
+
+
+@intrinsic
+def max_lanes(_: Any, values: Any) -> Any:
+    """The largest of a pack's lanes."""
+    return _across_lanes(_larger)
 
 
 @intrinsic

@@ -17,7 +17,7 @@ def rounded(value: Any, digits: int = 3) -> str:
     if not isinstance(value, Real):
         return "" if pd.isna(value) is True else str(value)
     if isinstance(value, Integral):
-        return f"{value:,}" if abs(value) >= 10_000 else str(value)
+        return f"{value:,}" if abs(int(value)) >= 10_000 else str(value)
     number = float(value)
     if not math.isfinite(number):
         return "" if math.isnan(number) else str(number)
@@ -37,7 +37,8 @@ def side_by_side(
     under the heading that it maps to. A cell reads "value ± Monte Carlo error (published)"."""
     chosen = statistics[statistics["statistic"].isin(list(columns))]
     texts = [
-        _cell(*values, digits) for values in chosen[["value", "mc_error", "published"]].to_numpy()
+        _cell(value, error, published, digits)
+        for value, error, published in chosen[["value", "mc_error", "published"]].to_numpy()
     ]
     keys = chosen[list(rows)].astype(object).fillna("")
     wide = keys.assign(text=texts, statistic=chosen["statistic"]).pivot(
