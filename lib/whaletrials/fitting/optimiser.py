@@ -6,6 +6,7 @@ a small quadratic programme, so that a minimum on a constraint is found as fast 
 """
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,12 +16,14 @@ from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import padded
 
 STEP = 1e-7
+_MOST_PASSES = 30
 
 
 class Local(NamedTuple):
     """The objective near a point. Constraints are met when they are at most 0.
 
-    The value must rise when a constraint is broken (by a penalty), since it alone judges a step.
+    The value must rise when a constraint is broken, since it alone judges a step. It is best to let
+    `penalised` add that rise: the search then knows where the kinks are, and may cross one if it pays.
     """
 
     value: float
@@ -28,6 +31,7 @@ class Local(NamedTuple):
     curvature: Array  # A positive semi-definite stand-in for the Hessian.
     constraints: Array | None = None
     constraint_slopes: Array | None = None  # [constraint, parameter]
+    penalty: float = 0.0  # For each unit of a broken constraint: in the value, not the gradient.
 
 
 class Minimum(NamedTuple):
@@ -61,6 +65,14 @@ def from_residuals(residuals: Array, parameters: int, other: Array | None = None
     return Local(float(value), gradient, 2 * jacobian.T @ jacobian)
 
 
+def penalised(local: Local, constraints: Array, penalty: float) -> Local:
+    """Add penalty × Σ max(0, constraints[i, lane]). Every call must give the same constraints."""
+    base = constraints[:, 0].copy()
+    value = local.value + penalty * float(np.maximum(base, 0).sum())
+    rates = slopes(constraints, len(local.gradient))
+    return Local(value, local.gradient, local.curvature, base, rates, penalty)
+
+
 def minimise(
     objective: Objective,
     start: Array,
@@ -77,32 +89,35 @@ def minimise(
     """
     point = np.clip(start, lower, upper)
     here, evaluations = objective(point), 1
+    if not _usable(here):
+        return Minimum(point, np.inf, False, evaluations)
     damping, growth = 1.0, 2.0
     secant, use_secant = np.zeros((len(point),) * 2), False
-    while evaluations < most_evaluations and _usable(here):
+    while True:
         room = np.maximum(lower - point, -longest_step), np.minimum(upper - point, longest_step)
-        curvature = _positive(here.curvature + secant) if use_secant else here.curvature
-        move = _solve(here, curvature, damping, *room)
-        promised = _fall(here, curvature, move)
-        if abs(promised) < tolerance:
-            boldest = _solve(here, curvature, min(damping, 0.01), *room)
-            if abs(_fall(here, curvature, boldest)) < tolerance:
-                return Minimum(point, here.value, True, evaluations)
-        if damping > 1e12:
-            break
+        model = _Quadratic(here, here.curvature + secant if use_secant else here.curvature, *room)
+        move, multipliers = model.solve(damping)
+        promised = model.fall(move)
+        if promised < tolerance and model.fall(model.solve(min(damping, 0.01))[0]) < tolerance:
+            return Minimum(point, here.value, True, evaluations)
+        if damping > 1e12 or evaluations >= most_evaluations:
+            return Minimum(point, here.value, False, evaluations)
         there, evaluations = objective(np.clip(point + move, lower, upper)), evaluations + 1
+        if evaluations < most_evaluations and model.spoilt_by_bend(move, there, promised):
+            move = model.bent(move, there).solve(damping)[0]
+            there, evaluations = objective(np.clip(point + move, lower, upper)), evaluations + 1
         fall = here.value - there.value if _usable(there) else -np.inf
         if not fall > 0:
             damping, growth = max(damping, 1e-3) * growth, growth * 2
             continue
         # Gauss-Newton omits the residuals' own curvature. Learn it, and use it while it helps.
-        plain = _fall(here, here.curvature, move)
+        plain = promised + float(move @ (model.curvature - here.curvature) @ move) / 2
         use_secant = abs(plain - float(move @ secant @ move) / 2 - fall) < abs(plain - fall)
-        secant = _updated(secant, move, there.gradient - here.gradient, there.curvature)
+        change = _pull(there, multipliers) - _pull(here, multipliers)
+        secant = _updated(secant, move, change, there.curvature)
         agreement = min(fall / promised, 1.0) if promised > 0 else 1.0
         damping, growth = max(damping * max(0.2, 1 - (2 * agreement - 1) ** 3), 1e-6), 2.0
         point, here = np.clip(point + move, lower, upper), there
-    return Minimum(point, here.value if _usable(here) else np.inf, False, evaluations)
 
 
 def distinct(minima: Iterable[Minimum], apart: float = 0.01) -> list[Minimum]:
@@ -120,13 +135,11 @@ def _usable(local: Local) -> bool:
     return bool(np.isfinite(local.value + local.gradient.sum() + local.curvature.sum()))
 
 
-def _fall(local: Local, curvature: Array, move: Array) -> float:
-    return float(-(local.gradient @ move + move @ curvature @ move / 2))
-
-
-def _positive(matrix: Array) -> Array:
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.maximum(values, 0)) @ vectors.T
+def _pull(local: Local, multipliers: Array) -> Array:
+    """The gradient of the Lagrangian, whose curvature includes the bend of the constraints."""
+    if not local.penalty or local.constraint_slopes is None or not multipliers.any():
+        return local.gradient
+    return local.gradient + multipliers @ local.constraint_slopes
 
 
 def _updated(secant: Array, move: Array, change: Array, curvature: Array) -> Array:
@@ -140,28 +153,92 @@ def _updated(secant: Array, move: Array, change: Array, curvature: Array) -> Arr
     return secant + cross + cross.T - (miss @ move) * np.outer(change, change) / along**2
 
 
-def _solve(local: Local, curvature: Array, damping: float, low: Array, high: Array) -> Array:
-    """The move that minimises the damped quadratic within the bounds and linearised constraints.
+class _Quadratic:
+    """The objective as a step sees it: a convex quadratic, with a kink at each linearised constraint."""
 
-    In coordinates where the quadratic is a squared distance, the dual is non-negative least squares.
+    def __init__(self, local: Local, curvature: Array, low: Array, high: Array) -> None:
+        self.local, self.low, self.high = local, low, high
+        values, self.vectors = np.linalg.eigh(curvature)
+        self.values = np.maximum(values, 0)
+        self.curvature = (self.vectors * self.values) @ self.vectors.T
+        self.levels, self.slopes = np.empty(0), np.empty((0, len(low)))
+        if local.constraints is not None and local.constraint_slopes is not None:
+            # With a penalty of the caller's own, a broken constraint need only get no worse.
+            self.levels = local.constraints if local.penalty else np.minimum(local.constraints, 0)
+            self.slopes = local.constraint_slopes
+
+    def _charge(self, levels: Array) -> float:
+        return self.local.penalty * float(np.maximum(levels, 0).sum())
+
+    def fall(self, move: Array) -> float:
+        """The fall that a move promises."""
+        smooth = self.local.gradient @ move + move @ self.curvature @ move / 2
+        return self._charge(self.levels) - self._charge(self.levels + self.slopes @ move) - smooth
+
+    def spoilt_by_bend(self, move: Array, there: Local, promised: float) -> bool:
+        """Whether a move would have done well, had it not left a curved constraint by the tangent."""
+        if not self.local.penalty or there.constraints is None or not _usable(there):
+            return False
+        surprise = self._charge(there.constraints) - self._charge(self.levels + self.slopes @ move)
+        fall = self.local.value - there.value
+        return fall < 0.25 * promised < fall + surprise
+
+    def bent(self, move: Array, there: Local) -> "_Quadratic":
+        """The same, with the constraints shifted to be right after `move`: a second-order correction."""
+        shifted = copy(self)
+        shifted.levels = there.constraints - self.slopes @ move
+        return shifted
+
+    def solve(self, damping: float) -> tuple[Array, Array]:
+        """The move that minimises the damped model, and each constraint's multiplier.
+
+        Each constraint is held on one side of its kink, and changes side if that is worth more than
+        the penalty. Most are far off, so one is only looked at once a move has crossed it.
+        """
+        size, penalty = len(self.low), self.local.penalty
+        root = self.vectors / np.sqrt(self.values + damping)
+        box, ends = np.vstack([np.eye(size), -np.eye(size)]), np.concatenate([self.high, -self.low])
+        broken, watched = self.levels > 0, np.zeros(len(self.levels), bool)
+        for _ in range(_MOST_PASSES):
+            held = np.flatnonzero(watched)
+            side = np.where(broken[held], -1.0, 1.0)
+            move, forces = _least_distance(
+                root,
+                self.local.gradient + penalty * self.slopes[broken].sum(axis=0),
+                np.vstack([box, side[:, None] * self.slopes[held]]),
+                np.concatenate([ends, -side * self.levels[held]]),
+            )
+            multipliers = float(penalty) * broken
+            multipliers[held] += side * forces[2 * size :]
+            crossed = ((self.levels + self.slopes @ move > 0) != broken) & ~watched
+            changing = held[forces[2 * size :] > (penalty or np.inf) * (1 + 1e-9)]
+            if crossed.any():
+                watched |= crossed
+            elif len(changing):
+                broken[changing] = ~broken[changing]
+            else:
+                break
+        return np.clip(move, self.low, self.high), multipliers
+
+
+def _least_distance(
+    root: Array, gradient: Array, rows: Array, limits: Array
+) -> tuple[Array, Array]:
+    """Minimise a quadratic with inverse Hessian root @ root.T, given rows @ move ≤ limits.
+
+    In coordinates where the quadratic is a squared distance, the dual is non-negative least squares
+    (Lawson and Hanson 1974, chapter 23). Returns the move and the multiplier of each row.
     """
-    size = len(low)
-    rows, limits = np.vstack([np.eye(size), -np.eye(size)]), np.concatenate([high, -low])
-    if local.constraints is not None and local.constraint_slopes is not None:
-        # A broken constraint need only get no worse: the penalty's gradient mends it.
-        rows = np.vstack([rows, local.constraint_slopes])
-        limits = np.concatenate([limits, np.maximum(-local.constraints, 0)])
-    values, vectors = np.linalg.eigh(curvature)
-    root = vectors / np.sqrt(np.maximum(values, 0) + damping)
-    free = -root @ (root.T @ local.gradient)
+    free = -root @ (root.T @ gradient)
     excess = rows @ free - limits
     if (excess <= 0).all():
-        return free
+        return free, np.zeros(len(rows))
     rows = rows @ root
-    lengths = np.linalg.norm(rows, axis=1) + 1e-300
-    rows, excess = rows / lengths[:, None], np.maximum(excess / lengths, -1e12)
+    lengths = np.sqrt((rows * rows).sum(axis=1)) + 1e-150
+    rows, excess = rows / lengths[:, None], excess / lengths
     scale = excess.max()
-    dual = np.vstack([-rows.T, excess / scale])
-    weights, _ = nnls(dual, np.eye(size + 1)[-1], maxiter=50 * len(excess))
-    residual = dual @ weights - np.eye(size + 1)[-1]
-    return np.clip(free - root @ residual[:-1] * scale / min(residual[-1], -1e-300), low, high)
+    dual, target = np.vstack([-rows.T, np.maximum(excess / scale, -1e12)]), np.zeros(len(free) + 1)
+    target[-1] = 1
+    weights, _ = nnls(dual, target, maxiter=50 * len(excess))
+    weights *= scale / max(1 - dual[-1] @ weights, 1e-14)
+    return free - root @ (weights @ rows), weights / lengths
