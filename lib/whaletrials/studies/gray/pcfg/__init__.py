@@ -1,0 +1,1 @@
+"""The two-stock model of the Pacific Coast Feeding Group (IWC 2013, Annex E, Appendix 2)."""

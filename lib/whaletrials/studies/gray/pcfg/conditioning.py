@@ -1,0 +1,170 @@
+"""Fitting the two-stock model to the surveys (A.8)."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from whaletrials.fitting.sampler import sample
+from whaletrials.numerics.kernel import Array, kernel
+from whaletrials.numerics.lanes import WIDTH, blocks, padded, spread
+from whaletrials.numerics.vector_math import log
+from whaletrials.running.store import Arrays
+from whaletrials.running.streams import stream
+from whaletrials.studies.gray.pcfg.dynamics import (
+    FIRST_YEAR,
+    NORTH,
+    PCFG,
+    Biology,
+    derive,
+    feasible,
+)
+from whaletrials.studies.gray.pcfg.history import ANCHOR, reconstruct
+from whaletrials.studies.gray.pcfg.inputs import Inputs, log_covariance
+
+Prior: TypeAlias = float | tuple[float, float]  # A fixed value, or the ends of a uniform prior.
+
+# What the IWC's program used. `calving_interval` is the reciprocal of `max_pregnancy_rate`.
+PROGRAM_PRIORS: dict[str, Prior] = {
+    "survival": (0.95, 0.99),
+    "first_parturition": (6, 13),  # Rounded down.
+    "calving_interval": (1 / 0.6, 1 / 0.3),
+    "carrying_capacity_north": (16_000, 70_000),
+    "carrying_capacity_pcfg": (100, 500),
+    "size_1968_north": (8_000, 16_000),
+    "size_1968_pcfg": (20, 150),
+    "extra_cv_north": (0.1, 0.3),
+    "extra_cv_pcfg": (0.05, 0.3),
+    "survival_1999_2000": (0.5, 1.0),
+    "msyl_north": 0.6,
+    "msyl_pcfg": 0.6,
+}
+# What Table 3 prints.
+PAPER_PRIORS = {
+    name: prior for name, prior in PROGRAM_PRIORS.items() if name != "calving_interval"
+} | {
+    "max_pregnancy_rate": (0.3, 0.6),
+    "size_1968_pcfg": (50, 300),
+    "extra_cv_north": (0.0, 0.35),
+    "extra_cv_pcfg": (0.0, 0.35),
+}
+
+
+class Index(NamedTuple):
+    """One series of estimates."""
+
+    times: Array  # Years from 1930.
+    logs: Array
+    covariance: Array
+    bias: Array
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that a conditioning depends on. Trials that share it share their conditioning.
+
+    `priors` must also give `msyr_north`, `msyr_pcfg`, `immigration` and `pulse` (nan for none).
+    """
+
+    priors: dict[str, Prior]
+    catches: Array  # [stock, year, sex]
+    shore: Index
+    pcfg: Index
+    linked: dict[str, str] = field(default_factory=dict)  # Each takes the other's quantile.
+
+    @property
+    def free(self) -> list[str]:
+        """The parameters that are the coordinates of the unit cube."""
+        return [
+            name
+            for name, prior in self.priors.items()
+            if isinstance(prior, tuple) and name not in self.linked
+        ]
+
+    def parameters(self, points: Array) -> dict[str, Array]:
+        """Every parameter at points[coordinate, lane]."""
+        drawn = {}
+        for name, prior in self.priors.items():
+            if isinstance(prior, tuple):
+                quantile = points[self.free.index(self.linked.get(name, name))]
+                drawn[name] = prior[0] + (prior[1] - prior[0]) * quantile
+            else:
+                drawn[name] = np.full(points.shape[1], prior, float)
+        drawn["first_parturition"] = np.floor(drawn["first_parturition"])
+        if "calving_interval" in drawn:
+            drawn["max_pregnancy_rate"] = 1 / drawn.pop("calving_interval")
+        return drawn
+
+    def log_likelihood(self, drawn: dict[str, Array]) -> Array:
+        """A8.1 summed over both series, or -inf where the parameters are not feasible."""
+        values, biology = np.full(len(drawn["survival"]), -np.inf), derive(drawn)
+        lanes = np.flatnonzero(feasible(biology))
+        if len(lanes):
+            drawn, biology = (
+                {n: v[lanes] for n, v in drawn.items()},
+                Biology(*np.array(biology)[..., lanes]),
+            )
+            past = reconstruct(biology, drawn, self.catches)
+            north = _misfit(
+                self.shore, past.sizes.sum(axis=0), biology.capacity[NORTH], drawn["extra_cv_north"]
+            )
+            pcfg = _misfit(
+                self.pcfg, past.sizes[PCFG], biology.capacity[PCFG], drawn["extra_cv_pcfg"]
+            )
+            values[lanes] = np.where(past.feasible, -north - pcfg, -np.inf)
+        return values
+
+
+def index_of(inputs: Inputs, area: str, bias: Any = 1.0) -> Index:
+    """A series with its stand-in covariance, and a bias for each estimate or for all."""
+    rows = inputs.fitted(area)
+    times, logs = rows["year"].to_numpy() - FIRST_YEAR, np.log(rows["estimate"].to_numpy())
+    return Index(times, logs, log_covariance(rows, area), bias * np.ones(len(rows)))
+
+
+def _misfit(index: Index, sizes: Array, capacity: Array, extra_cv: Array) -> Array:
+    """½ ln|V + Ω| + ½ r'(V + Ω)⁻¹r, with Ω = CV_add² scaled as in A8.2."""
+    sizes = np.maximum(sizes[[ANCHOR, *index.times]], 1e-9)
+    spreads = 0.1 + 0.013 * capacity / sizes
+    residuals = index.logs[:, None] - np.log(0.1 + index.bias[:, None] * sizes[1:])
+    extra = extra_cv**2 * spreads[1:] / spreads[0]
+    return _gaussian(np.ascontiguousarray(index.covariance), padded(extra), padded(residuals))[
+        : len(capacity)
+    ]
+
+
+@kernel
+def _gaussian(covariance: Array, extra: Array, residuals: Array) -> Array:
+    """By a Cholesky factorisation in each lane, with the residuals as one more row."""
+    size, lanes = residuals.shape
+    out, factor = np.empty(lanes), np.empty((size + 1, size, WIDTH))
+    for lane in blocks(lanes):
+        for own in blocks(WIDTH):
+            total = spread(0.0)
+            for j in range(size):
+                inverse = spread(0.0)
+                for i in range(j, size + 1):
+                    value = residuals[j, lane] if i == size else spread(covariance[i, j])
+                    for k in range(j):
+                        value -= factor[i, k, own] * factor[j, k, own]
+                    if i == j:
+                        inverse = 1.0 / np.sqrt(value + extra[j, lane])
+                    factor[i, j, own] = value * inverse
+                total += 0.5 * factor[size, j, own] * factor[size, j, own] - log(inverse)
+            out[lane] = total
+    return out
+
+
+def condition(problem: Problem, particles: int, seed: int, moves: int = 18, run: int = 0) -> Arrays:
+    """Posterior draws of every parameter, by name, and the sampler's diagnostics."""
+
+    def target(points: Array) -> Array:
+        return problem.log_likelihood(problem.parameters(points))
+
+    posterior = sample(
+        target, len(problem.free), stream(seed, "conditioning", run), particles, moves
+    )
+    diagnostics = {
+        f"sampler_{name}": np.asarray(value) for name, value in posterior._asdict().items()
+    }
+    return problem.parameters(posterior.points) | diagnostics
