@@ -7,6 +7,7 @@ a small quadratic programme, so that a minimum on a constraint is found as fast 
 
 from collections.abc import Callable, Iterable
 from copy import copy
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import padded
 
 STEP = 1e-7
+_MARGIN = 3 * STEP
 _MOST_PASSES = 30
 
 
@@ -53,7 +55,13 @@ def perturb(point: Array) -> Array:
 
 def slopes(values: Array, parameters: int) -> Array:
     """Derivatives [..., parameter] of values[..., lane] that were computed from `perturb`."""
-    return (values[..., 1 : parameters + 1] - values[..., :1]) / STEP
+    return values[..., : parameters + 1] @ _differences(parameters) / STEP
+
+
+@cache
+def _differences(parameters: int) -> Array:
+    """A product with this is exact, and several times faster than subtracting such short rows."""
+    return np.vstack([-np.ones(parameters), np.eye(parameters)])
 
 
 def from_residuals(residuals: Array, parameters: int, other: Array | None = None) -> Local:
@@ -82,10 +90,12 @@ def minimise(
     tolerance: float = 1e-4,
     most_evaluations: int = 300,
     longest_step: float = 1.0,
+    rival: Minimum | None = None,
 ) -> Minimum:
     """Search from `start`. Parameters should be on like scales, as logarithms are.
 
     The search has converged when a barely damped step promises a fall of less than `tolerance`.
+    It gives up, unconverged, once it is plainly bound for a `rival` or for somewhere worse.
     """
     point = np.clip(start, lower, upper)
     here, evaluations = objective(point), 1
@@ -98,9 +108,10 @@ def minimise(
         model = _Quadratic(here, here.curvature + secant if use_secant else here.curvature, *room)
         move, multipliers = model.solve(damping)
         promised = model.fall(move)
-        if promised < tolerance and model.fall(model.solve(min(damping, 0.01))[0]) < tolerance:
+        if model.promises_under(tolerance, promised, damping):
             return Minimum(point, here.value, True, evaluations)
-        if damping > 1e12 or evaluations >= most_evaluations:
+        beaten = rival is not None and _beaten(rival, model, point + move, promised, damping)
+        if beaten or damping > 1e12 or evaluations >= most_evaluations:
             return Minimum(point, here.value, False, evaluations)
         there, evaluations = objective(np.clip(point + move, lower, upper)), evaluations + 1
         if evaluations < most_evaluations and model.spoilt_by_bend(move, there, promised):
@@ -108,7 +119,9 @@ def minimise(
             there, evaluations = objective(np.clip(point + move, lower, upper)), evaluations + 1
         fall = here.value - there.value if _usable(there) else -np.inf
         if not fall > 0:
-            damping, growth = max(damping, 1e-3) * growth, growth * 2
+            # Any less damping than the curvature along the move would only try it again.
+            along = float(move @ model.curvature @ move / (move @ move + 1e-300))
+            damping, growth = max(damping * growth, along / 2, 1e-3), growth * 2
             continue
         # Gauss-Newton omits the residuals' own curvature. Learn it, and use it while it helps.
         plain = promised + float(move @ (model.curvature - here.curvature) @ move) / 2
@@ -135,6 +148,14 @@ def _usable(local: Local) -> bool:
     return bool(np.isfinite(local.value + local.gradient.sum() + local.curvature.sum()))
 
 
+def _beaten(
+    rival: Minimum, model: "_Quadratic", goal: Array, promised: float, damping: float
+) -> bool:
+    gap = model.local.value - rival.value
+    joining = rival.converged and gap > 0 and abs(goal - rival.point).max() < 0.1
+    return joining or (gap > 0 and model.promises_under(0.05 * gap, promised, damping))
+
+
 def _pull(local: Local, multipliers: Array) -> Array:
     """The gradient of the Lagrangian, whose curvature includes the bend of the constraints."""
     if not local.penalty or local.constraint_slopes is None or not multipliers.any():
@@ -145,9 +166,10 @@ def _pull(local: Local, multipliers: Array) -> Array:
 def _updated(secant: Array, move: Array, change: Array, curvature: Array) -> Array:
     """The sized symmetric update that makes (curvature + secant) @ move the change in gradient."""
     along, wanted = change @ move, change - curvature @ move
-    if along <= 0:
+    if along <= 1e-100:
         return secant
-    secant = secant * min(1.0, abs(move @ wanted) / (abs(move @ secant @ move) + 1e-300))
+    needed, held = abs(move @ wanted), abs(move @ secant @ move)
+    secant = secant * needed / held if needed < held else secant
     miss = wanted - secant @ move
     cross = np.outer(miss, change) / along
     return secant + cross + cross.T - (miss @ move) * np.outer(change, change) / along**2
@@ -174,6 +196,10 @@ class _Quadratic:
         """The fall that a move promises."""
         smooth = self.local.gradient @ move + move @ self.curvature @ move / 2
         return self._charge(self.levels) - self._charge(self.levels + self.slopes @ move) - smooth
+
+    def promises_under(self, least: float, promised: float, damping: float) -> bool:
+        """Whether the damped move promises less than this, and so does a barely damped one."""
+        return promised < least and self.fall(self.solve(min(damping, 0.01))[0]) < least
 
     def spoilt_by_bend(self, move: Array, there: Local, promised: float) -> bool:
         """Whether a move would have done well, had it not left a curved constraint by the tangent."""
@@ -202,11 +228,13 @@ class _Quadratic:
         for _ in range(_MOST_PASSES):
             held = np.flatnonzero(watched)
             side = np.where(broken[held], -1.0, 1.0)
+            # Stop just short of a kink, or the next finite differences would straddle it.
+            margin = _MARGIN * bool(penalty) * abs(self.slopes[held]).max(axis=1)
             move, forces = _least_distance(
                 root,
                 self.local.gradient + penalty * self.slopes[broken].sum(axis=0),
                 np.vstack([box, side[:, None] * self.slopes[held]]),
-                np.concatenate([ends, -side * self.levels[held]]),
+                np.concatenate([ends, -side * self.levels[held] - (side > 0) * margin]),
             )
             multipliers = float(penalty) * broken
             multipliers[held] += side * forces[2 * size :]
