@@ -1,0 +1,6 @@
+"""The rangewide gray whale model of Punt (2015): `assess(plan(read_inputs(), "3a"))`."""
+
+from whaletrials.studies.gray.rangewide.inputs import AREAS, read_inputs
+from whaletrials.studies.gray.rangewide.study import assess, plan, table_of
+
+__all__ = ["AREAS", "assess", "plan", "read_inputs", "table_of"]
