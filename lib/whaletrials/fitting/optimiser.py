@@ -103,7 +103,12 @@ def minimise(
         return Minimum(point, np.inf, False, evaluations)
     damping, growth = 1.0, 2.0
     secant, use_secant = np.zeros((len(point),) * 2), False
+    arrived = True
     while True:
+        if arrived and (retreat := _off_kinks(here)) is not None:
+            back = np.clip(point + retreat, lower, upper)
+            there, evaluations = objective(back), evaluations + 1
+            point, here = (back, there) if _usable(there) else (point, here)
         room = np.maximum(lower - point, -longest_step), np.minimum(upper - point, longest_step)
         model = _Quadratic(here, here.curvature + secant if use_secant else here.curvature, *room)
         move, multipliers = model.solve(damping)
@@ -118,7 +123,7 @@ def minimise(
             move = model.bent(move, there).solve(damping)[0]
             there, evaluations = objective(np.clip(point + move, lower, upper)), evaluations + 1
         fall = here.value - there.value if _usable(there) else -np.inf
-        if not fall > 0:
+        if not (arrived := fall > 0):
             # Any less damping than the curvature along the move would only try it again.
             along = float(move @ model.curvature @ move / (move @ move + 1e-300))
             damping, growth = max(damping * growth, along / 2, 1e-3), growth * 2
@@ -146,6 +151,18 @@ def distinct(minima: Iterable[Minimum], apart: float = 0.01) -> list[Minimum]:
 
 def _usable(local: Local) -> bool:
     return bool(np.isfinite(local.value + local.gradient.sum() + local.curvature.sum()))
+
+
+def _off_kinks(local: Local) -> Array | None:
+    """If the finite differences straddled a kink, which spoils them, the least move back inside."""
+    if not local.penalty or local.constraints is None or local.constraint_slopes is None:
+        return None
+    close = np.flatnonzero(abs(local.constraints) < STEP * abs(local.constraint_slopes).max())
+    levels, rows = local.constraints[close], local.constraint_slopes[close]
+    steepest = abs(rows).max(axis=1)
+    if not (on := abs(levels) < STEP * steepest).any():
+        return None
+    return np.linalg.lstsq(rows[on], -levels[on] - _MARGIN * steepest[on], rcond=1e-6)[0]
 
 
 def _beaten(

@@ -6,6 +6,7 @@ run with no catch. The thresholds are their values in an equivalent single-stock
 borderline if either reaches its 0.60 one, and otherwise unacceptable.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.rules.catalogue import resolve
+from whaletrials.running.streams import stream
+from whaletrials.running.tasks import batches
 from whaletrials.trials import single_stock
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.multi_area import relative_size
@@ -20,7 +23,9 @@ from whaletrials.trials.statistics import Rows, percentiles, row, summarise
 
 CLASSES = ("unacceptable", "borderline", "acceptable")  # The statistic `acceptability` indexes it.
 _TUNINGS = ("0.60", "0.72")
+FIRM_SUPPORT = 0.9  # A class that fewer resamples than this agree on is shown as in doubt.
 _RESAMPLES = 200
+_TIE = 1e-6  # Trajectories are kept in single precision.
 
 
 def equivalent_outcomes(
@@ -47,26 +52,41 @@ def threshold_statistics(equivalent: Array, **keys: Any) -> Rows:
     ]
 
 
-def classify(outcomes: Array, equivalent: Array, random: np.random.Generator, **keys: Any) -> Rows:
-    """The class of the worst stock, and the share of bootstrap resamples that give the same one.
+def lower_ends(outcomes: Array, seed: int) -> Array:
+    """5th percentiles over the last axis: of the replicates, and then of each bootstrap resample.
 
-    `outcomes` is [stock, statistic, replicate], and `equivalent` [stock, tuning, statistic, replicate].
+    Calls with one seed resample alike, so a variant stays paired with its thresholds.
     """
+    count, random = outcomes.shape[-1], stream(seed, "acceptability")
+    found = [percentiles(outcomes, (5,))]
+    for part in batches(_RESAMPLES, max(1, 20_000 // count)):
+        chosen = random.integers(count, size=(len(part), count))
+        found.append(percentiles(outcomes[..., chosen], (5,))[..., 0])
+    return np.concatenate(found, axis=-1)
 
-    def worst(chosen: Array) -> Array:
-        ours, theirs = (
-            percentiles(each[..., chosen], (5,))[..., 0] for each in (outcomes, equivalent)
-        )
-        borderline, acceptable = np.moveaxis((ours[:, None] >= theirs - 1e-12).any(axis=2), 1, 0)
-        return np.where(acceptable, 2, borderline).min(axis=0)
 
-    count = outcomes.shape[-1]
-    found = worst(np.arange(count))
-    resampled = np.array([worst(random.integers(count, size=count)) for _ in range(_RESAMPLES)])
-    support = np.mean(resampled == found)
+def classify(ours: Array, thresholds: Array, stocks: Sequence[str], **keys: Any) -> Rows:
+    """The class of each stock and of the worst, and the share of resamples that agree on the worst.
+
+    `ours` is [stock, statistic, resample] and `thresholds` [stock, tuning, statistic, resample], both
+    from `lower_ends`. A safety margin is the worst stock's lead over a threshold, on its better statistic.
+    """
+    margins = (ours[:, None] - thresholds).max(axis=2)
+    borderline, acceptable = np.moveaxis(margins >= -_TIE, 1, 0)
+    classes = np.where(acceptable, 2, borderline)
+    worst = classes.min(axis=0)
+    support = np.mean(worst[1:] == worst[0])
     return [
-        row("acceptability", float(found), resampled.std(), **keys),
+        row("acceptability", worst[0], worst[1:].std(), **keys),
         row(
             "acceptability_support", support, np.sqrt(support * (1 - support) / _RESAMPLES), **keys
+        ),
+        *(
+            row(f"safety_margin_{tuning[2:]}", least[0], least[1:].std(), **keys)
+            for tuning, least in zip(_TUNINGS, margins.min(axis=0), strict=True)
+        ),
+        *(
+            row("stock_acceptability", each[0], each[1:].std(), stock=stock, **keys)
+            for stock, each in zip(stocks, classes, strict=True)
         ),
     ]

@@ -49,13 +49,12 @@ class Setting:
     assessments: Sequence[int]
     located: Mapping[str, int]  # The model's area for each sub-area. Two may share one.
     past_catches: Array  # [year, sub-area, sex] as reported, up to `years.start`.
-    past_surveys: (
-        pd.DataFrame
-    )  # year, area, estimate, cv. An area may be any label that a pool names.
+    past_surveys: pd.DataFrame  # year, area (any label that a pool names), estimate, cv.
     plans: Mapping[str, SurveyPlan]
     pools: Callable[[Areas], Sequence[Pool]]  # The estimates for two or more sub-areas together.
     lag: int = 2
     aboriginal: Mapping[str, Rule] = field(default_factory=dict)  # Run at each assessment.
+    needs: Mapping[str, float] = field(default_factory=dict)  # The most that each may strike.
 
 
 class _Run:
@@ -129,9 +128,10 @@ def project(
     """Run one variant, or with None the aboriginal hunts alone. Arrays are [year, ..., replicate]:
 
     `mature_females` by stock; `abundance` (ages 1+) and `area_mature_females` by the model's areas;
-    and `catches` by sub-area, aboriginal ones included.
+    and by sub-area `limits` and `catches`, aboriginal ones included, and the `commercial` catches.
     """
     run, years = _Run(model, setting, futures), setting.years
+    commercial, allowed = np.zeros((2, len(years), len(run.areas), run.count))
     turns = {years.start, *setting.assessments}
     hunts = {
         area: Hunt(own, run.record((area,)), turns, futures)
@@ -140,21 +140,29 @@ def project(
 
     @cache
     def strikes_set_in(year: int) -> dict[str, Array]:
-        return {area: hunt.decide(year) for area, hunt in hunts.items()}
+        return {
+            area: np.minimum(hunt.decide(year), setting.needs.get(area, np.inf))
+            for area, hunt in hunts.items()
+        }
 
     def strikes(year: int) -> dict[str, Array]:
         return strikes_set_in(max(turn for turn in turns if turn <= year))
 
     def advance(start: int, stop: int, limits: Array) -> None:
+        commercial[start - years.start : stop - years.start] = limits
+        limits = limits.copy()
         for area, limit in strikes(start).items():
             limits[run.areas.index(area)] += limit
+        allowed[start - years.start : stop - years.start] = limits
         run.advance(start, stop, limits)
 
     manager = partial(Management, variant or Variant(()), rule, run.areas, turns, years, futures)
     closed_loop(advance, [manager(run.record, run.by_sex, strikes)], years)
     names = ("mature_females", "abundance", "area_mature_females")
     sizes = {name: getattr(run.projection, name)[..., : run.count] for name in names}
-    return sizes | {"catches": run.catches[run.past :].sum(axis=2)}
+    catches = run.catches[run.past :].sum(axis=2)
+    share = commercial / np.maximum(allowed, 1e-300)
+    return sizes | {"limits": allowed, "catches": catches, "commercial": share * catches}
 
 
 def size_statistics(sizes: Array, pristine: Array, unhunted: Array, **keys: Any) -> Rows:

@@ -18,9 +18,7 @@ class Resampler:
         likelihood = Likelihood(problem, problem.observed)
         likelihood(best)
         observed = problem.observed.ages
-        # Divided by the cells that were sampled. The objective's divisor counts both sexes, which
-        # would halve the variance when only males are fitted.
-        self.age_variance = (likelihood.age_residuals()[:, 0] ** 2).sum() / observed.size
+        self.age_variance = (likelihood.age_residuals()[:, 0] ** 2).sum() / problem.age_cells
         fitted = problem.age_shares()[..., 0]
         self.fitted = fitted / fitted.sum(axis=1, keepdims=True)
         # McAllister and Ianelli's ratio of real to effective sample size, pooled over the samples.

@@ -14,6 +14,7 @@ from whaletrials.numerics.kernel import Array
 SUB_AREAS = ("EC", "WG", "EG", "WI", "EI/F", "N", "Sp")
 JOINED = "EG+WI"
 AREAS = ("EC", "WG", "EG", "WI", JOINED, "EI/F", "N", "Sp")
+GAMMA1_START = 0.75
 _GAMMAS = {"gamma1": [[0, 0], [1, 0]], "gamma3": [[0, 1], [0, 0]]}
 
 
@@ -39,6 +40,11 @@ class Hypothesis:
     def mixing(self, gamma1: Array, gamma3: Array) -> Array:
         """[stock, area, lane]: the share of each stock that feeds in each area."""
         return self.terms @ np.array([np.ones_like(gamma1), gamma3, gamma1, gamma1 * gamma3])
+
+    def outline(self) -> tuple[Array, Array]:
+        """For a diagram: the matrix where the search starts, and which entries are estimated."""
+        start = self.mixing(np.array([GAMMA1_START]), np.array([self.gamma3_start]))
+        return start[..., 0], self.terms[..., 1:].any(axis=-1)
 
     def largest_gamma3(self) -> float:
         """The γ3, at most 1, at which an entry of the matrix first falls to zero."""

@@ -42,6 +42,10 @@ class Problem:
         self._arrange_cpue()
         year, area, sex = (data.ages.index.get_level_values(level) for level in range(3))
         samples = np.c_[year - data.years.start, area.map(hypothesis.place), sex.map(SEXES.index)]
+        if (change := assumed.selectivity_change) and not min(year) < change <= max(year):
+            raise InputError(
+                f"selectivity_change: there must be ages both before and from {change}."
+            )
         # The divisor of σ² counts both sexes and empty cells, whatever was sampled.
         self.age_cells = 2 * OLDEST * len(set(zip(year, area, strict=True)))
         aged = data.ages.to_numpy()

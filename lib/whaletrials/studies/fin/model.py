@@ -9,6 +9,7 @@ from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import in_lanes
 from whaletrials.population.steps import SEXES
 from whaletrials.studies.fin.dynamics import Herd
+from whaletrials.studies.fin.hypotheses import GAMMA1_START
 from whaletrials.studies.fin.specification import OLDEST, Assumptions
 
 _AGES = np.arange(OLDEST + 1.0)[:, None]
@@ -54,7 +55,7 @@ class Model:
             f"K_{s}": Parameter(_FIRST_CAPACITY.get(s, 12_000), 300, 2e5) for s in hypothesis.stocks
         }
         if hypothesis.terms[..., 2:].any():
-            found["gamma1"] = Parameter(0.75, 1e-6, 0.9999)
+            found["gamma1"] = Parameter(GAMMA1_START, 1e-6, 0.9999)
         if hypothesis.terms[..., 1::2].any():
             # Stop short of emptying an area, where the floor on recaptures would hide the gradient.
             most = 0.9998 * hypothesis.largest_gamma3()

@@ -5,7 +5,7 @@ sub-stocks is brisk or nil. Starts are chosen to cover each combination.
 """
 
 from collections.abc import Iterator
-from itertools import islice, product
+from itertools import cycle, islice, product
 
 import numpy as np
 
@@ -62,10 +62,12 @@ def _starts(model: Model, found: list[Minimum]) -> Iterator[Array]:
     capacities = np.char.startswith(model.names, "K_")
     # A γ scattered to its bound would empty an area, whose catches then leave no way back.
     sizes = np.where(np.char.startswith(model.names, "gamma"), 0.0, 0.4)
-    while True:
-        for kind in _kinds(model):
-            scatter = sizes * random.standard_normal(len(capacities))
-            yield _recast(model, best(), kind, 1.0) + np.where(capacities, abs(scatter), scatter)
+    for turn, kind in enumerate(cycle(_kinds(model))):
+        scatter = sizes * random.standard_normal(len(sizes))
+        start = _recast(model, best(), kind, 1.0) + np.where(capacities, abs(scatter), scatter)
+        # Heavy overlap of the sub-stocks can be a minimum too. Golden steps cover γ3 evenly.
+        share = 0.1 + 0.85 * ((0.8 + 0.618 * turn) % 1)
+        yield model.point({"gamma3": share * model.hypothesis.largest_gamma3()}, start)
 
 
 def _minimise(likelihood: Likelihood, start: Array, **options: Minimum | None) -> Minimum:
