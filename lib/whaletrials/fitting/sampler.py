@@ -1,9 +1,13 @@
 """Tempered sequential Monte Carlo on the unit cube.
 
 Particles start from the uniform prior. Each stage raises the likelihood's power by as much as
-halves their effective number, resamples them, and then moves them by differential-evolution
-Metropolis steps on random subsets of the coordinates. The steps take their size and direction from
-the other particles, so they follow a ridge without being told of it.
+halves their effective number, resamples them, and then moves them by Metropolis steps of two kinds.
+
+- A leap proposes a fresh point from a mixture of normal distributions, fitted to the particles on
+  the probit scale. It can cross a long, bent ridge in one step. Each half of the particles leaps by
+  the mixture of the other half, since a mixture fitted to a particle would favour leaving it.
+- A walk is a differential-evolution step on a random subset of the coordinates. It still makes
+  headway where the mixture fits badly.
 """
 
 from collections.abc import Callable
@@ -11,8 +15,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
 
 from whaletrials.errors import RunError
+from whaletrials.fitting.mixture import Mixture, fit_mixture
 from whaletrials.numerics.kernel import Array
 
 # From points[coordinate, particle] to the log-likelihood of each, which is -inf if it is infeasible.
@@ -21,6 +27,9 @@ LogLikelihood: TypeAlias = Callable[[Array], Array]
 _MOST_PRIOR_BATCHES = 200
 _MOST_STAGES = 200
 _TARGET_ACCEPTANCE = 0.25
+_MOST_COMPONENTS = 6
+_REFIT_EVERY = 12  # Moves.
+_SNAPSHOTS = 4  # Of the particles, three moves apart, that a mixture is fitted to.
 
 
 class Posterior(NamedTuple):
@@ -32,9 +41,8 @@ class Posterior(NamedTuple):
     acceptance: Array  # The share of moves accepted at each stage.
     feasible_share: float  # Of draws from the prior.
     distinct_share: float  # Of the final particles.
-    memory: (
-        float  # The largest correlation of a coordinate before and after the last stage's moves.
-    )
+    # The largest correlation of a coordinate before and after the last stage's moves.
+    memory: float
     log_evidence: float
     evaluations: int
 
@@ -46,7 +54,7 @@ def sample(
     particles: int = 1000,
     moves: int = 18,
 ) -> Posterior:
-    """Sample the posterior, making `moves` moves at each stage and three times as many at the last."""
+    """Sample the posterior, making half of `moves` moves at each stage and twice `moves` at the last."""
     cloud = _Cloud(log_likelihood, dimensions, particles, random)
     powers, acceptance, log_evidence = [0.0], [], np.log(cloud.feasible_share)
     while powers[-1] < 1:
@@ -61,12 +69,12 @@ def sample(
         log_evidence += np.log(weights.mean()) + rise * cloud.values.max()
         cloud.resample(weights)
         before = cloud.points.copy()
-        count = moves * (3 if powers[-1] == 1 else 1)
-        acceptance.append(np.mean([cloud.move(powers[-1]) for _ in range(count)]))
+        acceptance.append(cloud.mix(powers[-1], 2 * moves if powers[-1] == 1 else -(-moves // 2)))
     memory = max(abs(np.corrcoef(*pair)[0, 1]) for pair in zip(before, cloud.points, strict=True))
+    order = random.permutation(particles)
     return Posterior(
-        cloud.points,
-        cloud.values,
+        cloud.points[:, order],
+        cloud.values[order],
         np.array(powers[1:]),
         np.array(acceptance),
         cloud.feasible_share,
@@ -119,15 +127,39 @@ class _Cloud:
         return values
 
     def resample(self, weights: Array) -> None:
-        """Systematic resampling, then a shuffle."""
+        """Systematic resampling. It keeps the order, so that relatives stay in the same half."""
         count = len(weights)
         marks = (np.arange(count) + self.random.random()) / count * weights.sum()
         chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), count - 1)
-        chosen = self.random.permutation(chosen)
         self.points, self.values = self.points[:, chosen], self.values[chosen]
 
-    def move(self, power: float) -> float:
-        """One Metropolis step for every particle. Returns the share accepted."""
+    def mix(self, power: float, moves: int) -> float:
+        """Two leaps to each walk, for every particle. Returns the share accepted."""
+        dimensions, count = self.points.shape
+        components = int(np.clip(count // (12 * dimensions), 1, _MOST_COMPONENTS))
+        halves = slice(count // 2), slice(count // 2, None)
+        snapshots, accepted = [ndtri(self.points)], []
+        for move in range(moves):
+            if move % _REFIT_EVERY == 0:
+                seen = [np.hstack([each[:, half] for each in snapshots]) for half in halves]
+                mixtures = [fit_mixture(points, components) for points in reversed(seen)]
+            if move % 3 == 2:
+                accepted.append(self._walk(power))
+                snapshots = [*snapshots, ndtri(self.points)][-_SNAPSHOTS:]
+            else:
+                accepted.append(self._leap(power, mixtures, halves))
+        return float(np.mean(accepted))
+
+    def _leap(self, power: float, mixtures: list[Mixture], halves: tuple[slice, slice]) -> float:
+        old = ndtri(self.points)
+        new, correction = np.empty_like(old), np.empty(len(self.values))
+        for mixture, half in zip(mixtures, halves, strict=True):
+            new[:, half] = mixture.draw(len(self.values[half]), self.random)
+            correction[half] = mixture.log_density(old[:, half]) - mixture.log_density(new[:, half])
+        # On the probit scale the prior is a standard normal.
+        return self._decide(power, ndtr(new), correction + 0.5 * (old**2 - new**2).sum(axis=0))
+
+    def _walk(self, power: float) -> float:
         random, (dimensions, count) = self.random, self.points.shape
         own = np.arange(count)
         first, second = (own + random.integers(1, count, (2, count))) % count
@@ -138,11 +170,19 @@ class _Cloud:
         )
         jump = size * (self.points[:, first] - self.points[:, second])
         proposed = self.points + moving * (jump + random.normal(0, 1e-6, jump.shape))
+        share = self._decide(power, proposed, 0.0)
+        self.stride = min(self.stride * np.exp(2 * (share - _TARGET_ACCEPTANCE)), 1.5)
+        return share
+
+    def _decide(self, power: float, proposed: Array, correction: Array | float) -> float:
+        """Accept or refuse each proposal, given the log of its Hastings ratio."""
+        count = len(self.values)
         inside = ((proposed > 0) & (proposed < 1)).all(axis=0)
         values = np.full(count, -np.inf)
         if inside.any():
             values[inside] = self._evaluate(proposed[:, inside])
-        accepted = -random.standard_exponential(count) < power * (values - self.values)
+        accepted = (
+            -self.random.standard_exponential(count) < power * (values - self.values) + correction
+        )
         self.points[:, accepted], self.values[accepted] = proposed[:, accepted], values[accepted]
-        self.stride = min(self.stride * np.exp(accepted.mean() - _TARGET_ACCEPTANCE), 1.5)
         return float(accepted.mean())
