@@ -68,13 +68,13 @@ def sample(
         weights = np.exp(rise * relative)
         log_evidence += np.log(weights.mean()) + rise * cloud.values.max()
         cloud.resample(weights)
-        before = cloud.points.copy()
         acceptance.append(cloud.mix(powers[-1], 2 * moves if powers[-1] == 1 else -(-moves // 2)))
-    memory = max(abs(np.corrcoef(*pair)[0, 1]) for pair in zip(before, cloud.points, strict=True))
-    order = random.permutation(particles)
+    cloud.shuffle()
+    pairs = zip(cloud.starts, cloud.points, strict=True)
+    memory = max(abs(np.corrcoef(*pair)[0, 1]) for pair in pairs)
     return Posterior(
-        cloud.points[:, order],
-        cloud.values[order],
+        cloud.points,
+        cloud.values,
         np.array(powers[1:]),
         np.array(acceptance),
         cloud.feasible_share,
@@ -132,6 +132,14 @@ class _Cloud:
         marks = (np.arange(count) + self.random.random()) / count * weights.sum()
         chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), count - 1)
         self.points, self.values = self.points[:, chosen], self.values[chosen]
+        self.starts = self.points.copy()
+
+    def shuffle(self) -> Array:
+        """Put the particles in a random order, and return it."""
+        order = self.random.permutation(len(self.values))
+        self.points, self.starts = self.points[:, order], self.starts[:, order]
+        self.values = self.values[order]
+        return order
 
     def mix(self, power: float, moves: int) -> float:
         """Two leaps to each walk, for every particle. Returns the share accepted."""
@@ -141,6 +149,11 @@ class _Cloud:
         snapshots, accepted = [ndtri(self.points)], []
         for move in range(moves):
             if move % _REFIT_EVERY == 0:
+                if move:
+                    # Dealing the halves afresh frees a family that has multiplied where the other
+                    # half's mixture does not reach. Any sooner, before copies part, biases it.
+                    order = self.shuffle()
+                    snapshots = [each[:, order] for each in snapshots]
                 seen = [np.hstack([each[:, half] for each in snapshots]) for half in halves]
                 mixtures = [fit_mixture(points, components) for points in reversed(seen)]
             if move % 3 == 2:
