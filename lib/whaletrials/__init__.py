@@ -11,6 +11,7 @@ _HOMES = {
     "RunError": "errors",
     "Tuning": "rules.cla",
     "catch_limit": "rules.catch_limit",
+    "data_path": "files.workspace",
     "cla": "rules.cla",
     "constant_catch": "rules.simple",
     "interim_stand_in": "rules.simple",

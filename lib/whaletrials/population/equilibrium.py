@@ -65,9 +65,9 @@ class Productivity:
             self, "acts_on", choose_one("density dependence", self.acts_on, PROCESSES)
         )
 
-    def _numbers(self, rate: float) -> tuple[float, Array]:
+    def _numbers(self, rate: float, harvested: str | None = None) -> tuple[float, Array]:
         """The response to a harvest rate, and the numbers at age per calf that go with it."""
-        life, taken = self.life, rate * self.life.component(self.msyr_on)
+        life, taken = self.life, rate * self.life.component(harvested or self.msyr_on)
         pristine = life.maturity @ life.per_calf()
         if self.acts_on == "fecundity":
             numbers = life.per_calf(taken)
@@ -137,9 +137,12 @@ class Productivity:
             low, high = (trial.msyr, high) if holds else (low, trial.msyr)
         return low
 
-    def equilibrium(self, rate: float) -> Array:
-        """Numbers at age under a constant harvest rate, for one pristine calf. Zero if extinct."""
-        response, numbers = self._numbers(rate)
+    def equilibrium(self, rate: float, harvested: str | None = None) -> Array:
+        """Numbers at age under a constant harvest rate, for one pristine calf. Zero if extinct.
+
+        The rate applies to the component `harvested`, by default the one that defines MSYR.
+        """
+        response, numbers = self._numbers(rate, harvested)
         scale, z = self._scale_and_compensation
         if not response / scale < 1:
             return np.zeros_like(numbers)

@@ -1,11 +1,12 @@
 """Survival, maturity and recruitment by age, and the age structure that they imply."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from whaletrials.errors import InputError, choose_one
+from whaletrials.errors import InputError, as_list, check_number, check_whole, choose_one
 from whaletrials.numerics.kernel import Array
 
 COMPONENTS = ("1+", "mature")
@@ -56,3 +57,44 @@ class LifeHistory:
     def per_calf(self, taken: Array | float = 0.0, mortality_factor: complex = 1.0) -> Array:
         """Equilibrium numbers at age per calf, if a share `taken[age]` is caught each year."""
         return per_calf(np.exp(-self.mortality * mortality_factor) * (1 - taken))
+
+
+def life_history(
+    natural_mortality: Any,
+    age_at_maturity: float,
+    maturity_width: float,
+    age_at_recruitment: float,
+    recruitment_width: float,
+    oldest_age: int,
+) -> LifeHistory:
+    """A life history with logistic ogives, which reach 1 in the last two ages.
+
+    `natural_mortality` is one rate; or two, for ages up to 4 and for the oldest, with a straight
+    line between; or one for each age.
+    """
+    oldest = check_whole("oldest_age", oldest_age, 5, 200)
+    try:
+        rates = [
+            check_number("natural_mortality", float(m), 0.001, 1)
+            for m in as_list(natural_mortality)
+        ]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"natural_mortality: {error}") from None
+    if len(rates) not in (1, 2, oldest + 1):
+        raise InputError(f"natural_mortality must be 1, 2 or {oldest + 1} rates, not {len(rates)}.")
+    mortality = (
+        rates
+        if len(rates) > 2
+        else np.interp(range(oldest + 1), [4, oldest], [rates[0], rates[-1]])
+    )
+    ogives = []
+    for name, age, width in [
+        ("maturity", age_at_maturity, maturity_width),
+        ("recruitment", age_at_recruitment, recruitment_width),
+    ]:
+        shape = (
+            check_number(f"age_at_{name}", age, 1, oldest - 1),
+            check_number(f"{name}_width", width, 0, 50),
+        )
+        ogives.append(np.concatenate([ogive(oldest - 2, *shape), [1.0, 1.0]]))
+    return LifeHistory(np.array(mortality), *ogives)

@@ -69,6 +69,12 @@ class Report:
         """Plain text that a reader must not miss: synthetic data, a stand-in, a failed fit."""
         self._show(f'<div class="warning"><p>⚠ {escape(text)}</p></div>')
 
+    def assumptions(self) -> None:
+        """What the reader had to assume about the files, unless it has been shown already."""
+        for remark in dict.fromkeys(series.remarks):
+            self._show(f'<p class="small">Note: {escape(remark)}</p>')
+        series.remarks.clear()
+
     def figure(self, figure: Figure, caption: str) -> None:
         """A numbered figure with its caption."""
         details = {"width": round(figure.get_figwidth() * 96), "alt": caption}
@@ -112,8 +118,7 @@ class Report:
             result.save(folder)
 
     def _provenance(self, run: dict[str, Any]) -> None:
-        for remark in dict.fromkeys(series.remarks):
-            self._show(f"<p>{escape(remark)}</p>")
+        self.assumptions()
         rows = [
             (n, parameters.as_text(self._values[n]), p.meaning) for n, p in self._declared.items()
         ]

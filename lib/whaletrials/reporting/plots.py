@@ -25,6 +25,20 @@ _WIDTH_INCHES, _DOTS_PER_INCH = 8.6, 150
 _MOST_PANELS = 24
 
 
+def line(index: int) -> dict[str, Any]:
+    """The style of a `band`'s nth series. Dashes tell series apart when colours cannot."""
+    return {"colour": COLOURS[index % len(COLOURS)], "linestyle": ("-", "--", "-.")[index % 3]}
+
+
+def mark(index: int, size: float = 5) -> dict[str, Any]:
+    """The style of the nth series of points."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "markersize": size,
+    }
+
+
 def use_style() -> None:
     """Set the style of every figure drawn from now on."""
     sns.set_theme("paper", "ticks", COLOURS, font="DejaVu Sans", font_scale=1.05)
@@ -102,6 +116,7 @@ def legend(figure: Figure, columns: int = 4) -> None:
         entries |= {k: v for k, v in zip(labels, handles, strict=True) if k not in entries}
         if own := ax.get_legend():
             own.remove()
+    figure.legends.clear()
     if entries:
         box = figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
         for text in box.get_texts():
@@ -109,20 +124,25 @@ def legend(figure: Figure, columns: int = 4) -> None:
 
 
 def band(
-    ax: Axes, values: xr.DataArray, label: str | None = None, colour: str = COLOURS[0], **line: Any
+    ax: Axes, values: xr.DataArray, label: str | None = None, colour: str = COLOURS[0], **style: Any
 ) -> None:
     """A median line within a band, along the one other dimension of `values`.
 
-    `values` has a `percentile` dimension of three, or a `replicate` one (the band then spans 5% to
-    95%), or neither, for a line alone.
+    `values` has a `percentile` dimension, whose ends make the band; or a `replicate` one, for a
+    band from 5% to 95%; or neither, for a line alone.
     """
     spread = next((name for name in ("percentile", "replicate") if name in values.dims), None)
     along = next(name for name in values.dims if name != spread)
     array = values.transpose(along, ...).to_numpy()
     if spread:
-        low, array, high = (percentiles(array) if spread == "replicate" else array).T
+        middle = (
+            1 if spread == "replicate" or array.shape[1] == 3 else list(values[spread]).index(50)
+        )
+        low, array, high = (percentiles(array) if spread == "replicate" else array).T[
+            [0, middle, -1]
+        ]
         ax.fill_between(values[along], low, high, color=colour, alpha=0.2, linewidth=0)
-    ax.plot(values[along], array, color=colour, label=label, **line)
+    ax.plot(values[along], array, color=colour, label=label, **style)
 
 
 def estimates(
@@ -190,7 +210,7 @@ def overview(data: xr.Dataset, variable: str | None, selection: dict[str, Any]) 
             series = panel.isel({hue: index}) if hue else panel
             text, colour = str(series[hue].item()) if hue else None, COLOURS[index % len(COLOURS)]
             if along:
-                band(ax, series, text, colour)
+                band(ax, series, text, **line(index))
             else:
                 ax.hist(np.ravel(series), 40, histtype="step", color=colour, label=text)
     legend(figure)

@@ -50,9 +50,10 @@ def side_by_side(
 
 
 def _cell(value: float, error: float, published: float, digits: int) -> str:
-    text = rounded(value, digits)
+    counted = math.isnan(error) and float(value).is_integer()
+    text = rounded(int(value) if counted else value, digits)
     if math.isfinite(error) and math.isfinite(value):
-        text += f" ± {error:,.{_decimals(value, digits)}f}"
+        text += f"\u00a0±\u00a0{error:,.{_decimals(value, digits)}f}"
     if math.isfinite(published):
         printed = rounded(published, digits)
         text += f" ({printed.rstrip('0').rstrip('.') if '.' in printed else printed})"
@@ -79,4 +80,4 @@ def as_html(table: pd.DataFrame, digits: int = 3) -> str:
 
 
 def _is_numeric(text: str) -> bool:
-    return len(text) < 40 and not text.strip("0123456789.,%±()−–-+ e")
+    return len(text) < 40 and not text.strip("0123456789.,%±()−–-+ e\u00a0")

@@ -14,6 +14,7 @@ from whaletrials.files.cells import read_bytes
 from whaletrials.rules import simple
 from whaletrials.rules.cla import TUNING_ALIASES, TUNINGS, cla
 from whaletrials.rules.rule import Rule, check_rule, name_of, with_settings
+from whaletrials.running.fingerprint import is_users
 
 _SIMPLE = {
     rule.__name__: rule for rule in (simple.constant_catch, simple.pbr, simple.interim_stand_in)
@@ -76,6 +77,7 @@ def _from_file(spec: str) -> tuple[str, Rule]:
     source = read_bytes(path)
     module = types.ModuleType(f"_rules_{hashlib.sha256(source).hexdigest()[:12]}")
     module.__file__ = str(path)
+    loaded = set(sys.modules)
     sys.path.insert(0, str(path.absolute().parent))  # It may import helpers from beside it.
     sys.modules[module.__name__] = module  # Dataclasses look for their module while being defined.
     try:
@@ -84,7 +86,10 @@ def _from_file(spec: str) -> tuple[str, Rule]:
         raise InputError(f"{path} cannot be run. {type(error).__name__}: {error}") from None
     finally:
         sys.path.pop(0)
-        del sys.modules[module.__name__]
+        # Forget the user's helpers too, so that an edit to one is seen the next time.
+        for key in set(sys.modules) - loaded:
+            if key == module.__name__ or is_users(sys.modules[key]):
+                del sys.modules[key]
     functions = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
     if not callable(vars(module).get(name)):
         raise unknown(f"function in {path}", name, functions)

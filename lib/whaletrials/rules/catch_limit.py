@@ -54,7 +54,7 @@ class CatchLimit:
 
     def plot(self) -> "Figure":
         """The data, the posterior of depletion, and the distribution that the limit is taken from."""
-        from whaletrials.reporting.plots import explain_limit
+        from whaletrials.reporting.rule_plots import explain_limit
 
         return explain_limit(self)
 
@@ -63,7 +63,8 @@ class CatchLimit:
         standing = _standing(self.observed, tuning, self.year)
         lines = [
             f"Catch limit for {self.year}: {self.limit:,.2f} whales",
-            f"Nominal limit: {self.nominal:,.2f} (probability {tuning.probability:g}, slope {tuning.slope:g})",
+            f"Nominal limit: {self.nominal:,.2f} "
+            f"(probability {tuning.probability:g}, slope {tuning.slope:g})",
             f"Phase-out: {f'{1 - standing:.0%} off' if standing < 1 else 'none'} (last survey {last})",
             f"Chance that the stock is at or below {tuning.protection_level:g} of K: "
             f"{self.probability_protected:.0%}",

@@ -12,7 +12,7 @@ A trajectory carries e = 1 - P/K, which keeps its precision near K, and g = ∂e
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ _BIAS_NODES, _BIAS_WEIGHTS = np.polynomial.legendre.leggauss(48)
 def _fit_normal_tail() -> tuple[float, ...]:
     """Φ(-v) exp(v²/2)/t as a polynomial in t = 1/(1 + v/4), good to 1e-9."""
 
-    def scaled(t: Array) -> list[float]:
+    def scaled(t: Any) -> Any:
         v = 4 / t - 4
         return [
             math.erfc(x / math.sqrt(2)) / 2 * math.exp(x * x / 2) / s

@@ -27,7 +27,7 @@ from whaletrials.errors import (
 from whaletrials.files.results import Result
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.equilibrium import Productivity
-from whaletrials.population.life_history import LifeHistory, ogive
+from whaletrials.population.life_history import life_history
 from whaletrials.population.single_stock import MATURE, ONE_PLUS, Stock, sustainable_yield
 from whaletrials.rules.catalogue import resolve
 from whaletrials.rules.rule import Rule
@@ -45,8 +45,7 @@ CORE_TRIALS = ("T1-D1", "T1-S1", "T1-R1", "T1-D4", "T1-R4", "T1-D7", "T1-R7",
 _ON_BOTH_BASES = [f"{basis}-{name}" for basis in ("F1", "F2") for name in CORE_TRIALS]
 _BIAS = {"T1": 1.0, "T2": 0.5, "T3": 1.5}
 _DEPLETION = {"D": 0.99, "S": 0.6, "R": 0.3}
-_OGIVE = np.concatenate([ogive(18, 7, 1.2), [1.0, 1.0]])
-STANDARD_LIFE = LifeHistory(0.04 + 0.03 * np.maximum(np.arange(21) - 4, 0) / 16, _OGIVE, _OGIVE)
+STANDARD_LIFE = life_history((0.04, 0.07), 7, 1.2, 7, 1.2, 20)
 
 
 @dataclass(frozen=True)

@@ -41,12 +41,12 @@ def percentiles(values: Array, percents: Sequence[float] = BANDS) -> Array:
     return np.where(failed, np.nan, ordered[..., ranks].mean(axis=-1))
 
 
-def percentile_error(values: Array, percent: float) -> float:
-    """The standard error of a percentile under the bootstrap, computed without resampling."""
-    window, weights = _resampling_weights(len(values), percent)
-    near = np.sort(values, kind="stable")[window]
-    near = near - near[len(near) // 2]
-    return float(np.sqrt(weights @ (near - weights @ near) ** 2))
+def percentile_error(values: Array, percent: float) -> Any:
+    """The bootstrap standard error of a percentile over the last axis, without resampling."""
+    window, weights = _resampling_weights(values.shape[-1], percent)
+    near = np.sort(values, kind="stable")[..., window]
+    near = near - near[..., near.shape[-1] // 2, None]
+    return np.sqrt((near - (near @ weights)[..., None]) ** 2 @ weights)
 
 
 def row(statistic: str, value: float, mc_error: float = np.nan, **keys: Any) -> dict[str, Any]:
@@ -81,9 +81,14 @@ def with_published(statistics: pd.DataFrame, published: pd.DataFrame) -> pd.Data
     """Set beside each statistic the `published` value, and any `allowance`, that shares its keys."""
     added = [name for name in ("published", "allowance") if name in published]
     keys = [name for name in published if name not in added]
-    ours, theirs = (table[keys].map(_label) for table in (statistics, published))
+    ours, theirs = (table[keys].apply(_labels) for table in (statistics, published))
     matched = ours.merge(theirs.join(published[added]), "left", keys, validate="many_to_one")
     return statistics.assign(**{name: matched[name].to_numpy(float) for name in added})
+
+
+def _labels(column: pd.Series) -> pd.Series:
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    return pd.Series(np.array([_label(value) for value in values], object)[codes], column.index)
 
 
 def _label(value: Any) -> str:

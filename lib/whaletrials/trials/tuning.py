@@ -38,7 +38,7 @@ class Tuned:
 
     def plot(self) -> "Figure":
         """The statistic against the setting, with the target and the tuned value."""
-        from whaletrials.reporting.plots import tuning_curves
+        from whaletrials.reporting.rule_plots import tuning_curves
 
         return tuning_curves({"": self})
 

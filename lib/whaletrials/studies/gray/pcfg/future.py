@@ -4,6 +4,7 @@ Time t counts from the first year of management. Arrays by time start at t = -1,
 with events change survival from that year's step on.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ def availability(pcfg_share: float) -> float:
     return (200 / pcfg_share - 200) / NORTH_SCALE
 
 
-def event_times(trial: Trial, seed: int, replicates: range) -> Array:
+def event_times(trial: Trial, seed: int, replicates: Sequence[int]) -> Array:
     """[stock, event, replicate]: the t entered with an event. One is in 1-75, and two in 1-50."""
 
     def three(random: np.random.Generator) -> Array:

@@ -119,9 +119,10 @@ def _run(herd: Herd, capacity: Array, past: _Past, stock: int, start: int, stop:
             catches = past.catches[stock, year]
             live(herd, catches, factor)
             for sex in range(2):
-                spare[0, lane] = min(
-                    spare[0, lane], herd.available[0, 0, sex, lane] - catches[0, sex, lane]
-                )
+                left = herd.available[0, 0, sex, lane] - catches[0, sex, lane]
+                # Once a catch has failed, shortfalls add up, which keeps a slope for the search.
+                so_far = spare[0, lane]
+                spare[0, lane] = where(so_far < 0.0, so_far + min(left, 0.0), min(so_far, left))
             if stock == NORTH and year + 1 in PULSE_YEARS:
                 steps.scale(herd.numbers, past.drawn[_DIE_OFF : _DIE_OFF + 1])
             steps.count(herd.numbers, sizes[year + 1])

@@ -65,7 +65,8 @@ def read_inputs(
     )
     if last_catch < first_year - 1:
         series.remarks.append(
-            f"{taken.attrs['source']} ends in {last_catch}: the missing years up to {first_year - 1} count as zero."
+            f"{taken.attrs['source']} ends in {last_catch}: "
+            f"the missing years up to {first_year - 1} count as zero."
         )
     columns = [Column("hypothesis", "text"), YEAR, Column("bias", low=0.01)]
     biases = read_table(

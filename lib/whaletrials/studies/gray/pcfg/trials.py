@@ -108,13 +108,15 @@ def _rows(kind: Any, source: Source, required: int) -> list[Any]:
     ]
 
 
-def read_trials(names: Any, table: Source | None = None) -> list[Trial]:
+def read_trials(names: Any, table: Source | None = None, or_bundled: bool = False) -> list[Trial]:
     """The named trials. A set's name stands for its trials, and "all" for all but two sets:
     those that the IWC dropped, and extra ones."""
     every = {
         t.trial: t
         for t in _rows(Trial, data_path("gray/trials.csv") if table is None else table, 5)
     }
+    if or_bundled and table is not None:
+        every = {t.trial: t for t in _rows(Trial, data_path("gray/trials.csv"), 5)} | every
     sets = {t.set: [name for name in every if every[name].set == t.set] for t in every.values()}
     sets["all"] = [name for name in every if every[name].set not in ("dropped", "extra")]
     wanted = [name for each in as_list(names) for name in sets.get(each, [each])]
@@ -158,3 +160,12 @@ def survey_biases(trial: Trial, inputs: Inputs, settings: Settings) -> dict[str,
     by_year = inputs.fitted(PCFG_RANGE)["year"].map(table.set_index("year")["bias"]).fillna(1.0)
     shore = np.interp(inputs.fitted(SHORE)["year"], [1968, 2010], [trial.shore_bias_1968, 1])
     return {SHORE: shore, PCFG_RANGE: trial.pcfg_bias * by_year.to_numpy(float)}
+
+
+def corrected_surveys(trial: Trial, inputs: Inputs, settings: Settings) -> list[pd.DataFrame]:
+    """The fitted shore counts and PCFG estimates, divided by the bias that a trial gives them."""
+    biases = survey_biases(trial, inputs, settings).items()
+    return [
+        inputs.fitted(area).assign(estimate=inputs.fitted(area)["estimate"] / bias)
+        for area, bias in biases
+    ]

@@ -1,0 +1,94 @@
+"""The statistics of section F for each replicate, and the screening of item 2.5.1."""
+
+import numpy as np
+import pandas as pd
+
+from whaletrials.numerics.kernel import Array
+
+HORIZONS = {100: "", 20: "_20y"}
+_SHORT_BY = 0.02
+SAFE_DEPLETION, LATE_DECLINE = 0.6, 0.95
+_RISK = {
+    "final_depletion": "D1 Final depletion",
+    "lowest_depletion": "D2 Lowest depletion",
+    "rescaled_depletion": "D8 Rescaled to no catch",
+    "rescaled_to_incidental": "D8 Rescaled to incidental catch only",
+    "lowest_size": "D9 Lowest size",
+    "relative_increase": "D10 Relative increase",
+}
+STATISTICS = {
+    **_RISK,
+    **{f"mature_{name}": f"{label}, mature females" for name, label in _RISK.items()},
+    "need_satisfaction": "N1 Total need satisfaction",
+    "shortfall_length": "N2 Length of shortfall",
+    "need_met_share": "N4 Share of blocks at need",
+    "mean_need_satisfaction": "N9 Mean need satisfaction",
+    "aav": "N10 Catch variation",
+    "anti_curvature": "N11 Anti-curvature",
+    "mean_downstep": "N12 Mean downstep",
+    "landings": "N13 Landed a year",
+    "struck_and_lost": "N14 Struck and lost a year",
+}
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    return np.divide(top, bottom, out=np.zeros_like(top * bottom), where=bottom > 0)
+
+
+def risk(
+    sizes: Array, capacity: Array, untouched: Array, incidental_only: Array
+) -> dict[str, Array]:
+    """From sizes[t, replicate] for t = 0 to T, and those with no catch and with no whaling.
+
+    Like the IWC's program, it rounds to whole whales first.
+    """
+    sizes, capacity, untouched, incidental_only = map(
+        np.rint, (sizes, capacity, untouched, incidental_only)
+    )
+    return {
+        "final_depletion": sizes[-1] / capacity,  # D1
+        "lowest_depletion": sizes.min(axis=0) / capacity,  # D2
+        "rescaled_depletion": _ratio(sizes[-1], untouched[-1]),  # D8
+        "rescaled_to_incidental": _ratio(sizes[-1], incidental_only[-1]),  # D8
+        "lowest_size": sizes.min(axis=0),  # D9
+        "relative_increase": _ratio(sizes[-1], sizes[0]),  # D10
+    }
+
+
+def need(catches: Array, needs: Array, before: float) -> dict[str, Array]:
+    """From catches[block, replicate], each block's need, and the catch in the block before."""
+    catches = np.minimum(catches, needs[:, None])
+    short = catches < needs[:, None] - _SHORT_BY
+    shortfalls = np.cumsum(short, axis=0)
+    runs = shortfalls - np.maximum.accumulate(shortfalls * ~short, axis=0)
+    series = np.vstack([np.full(catches.shape[1], before), catches])
+    changes, middles = np.diff(series, axis=0), (series[2:] + series[:-2]) / 2
+    return {
+        "need_satisfaction": catches.sum(axis=0) / needs.sum(),  # N1
+        "shortfall_length": -runs.max(axis=0) / len(needs),  # N2
+        "need_met_share": 1 - short.mean(axis=0),  # N4
+        "mean_need_satisfaction": (catches / needs[:, None]).mean(axis=0),  # N9
+        "aav": _ratio(abs(changes).sum(axis=0), series[:-1].sum(axis=0)),  # N10
+        "anti_curvature": (abs(series[1:-1] - middles) / np.maximum(middles, 10)).mean(
+            axis=0
+        ),  # N11
+        "mean_downstep": _ratio(
+            np.maximum(-changes, 0).sum(axis=0), series[:-1].sum(axis=0)
+        ),  # N12
+    }
+
+
+def late_trend(sizes: Array) -> Array:
+    """The size at the end over that 20 years before."""
+    return _ratio(sizes[-1], sizes[-21])
+
+
+def screen(statistics: pd.DataFrame, with_events: list[str]) -> pd.DataFrame:
+    """For each trial, whether any of the given rows' variants meets each criterion of item 2.5.1."""
+    rows = statistics[(statistics["stock"] == "PCFG") & statistics["variant"].notna()]
+    wide = rows.pivot_table("value", ["trial", "variant"], "statistic", sort=False)
+    low = wide[["final_depletion_p5", "rescaled_depletion_p5"]].max(axis=1) < SAFE_DEPLETION
+    criteria = pd.DataFrame({"depleted": low, "declining": wide["late_trend_p5"] <= LATE_DECLINE})
+    criteria = criteria.groupby("trial", sort=False).any()
+    criteria.insert(1, "events", criteria.index.isin(with_events))
+    return criteria.assign(picked=criteria.any(axis=1))

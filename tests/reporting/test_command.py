@@ -1,0 +1,251 @@
+"""The `whaletrials` command, on small notebooks of the tests' own."""
+
+import errno
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import psutil
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from whaletrials import data_path, load
+from whaletrials.cli import main
+from whaletrials.reporting import build, folder, plan
+
+PARAMETERS = """
+size: int = 1  # How many. [full: 50]
+rates: list[float] = [0.5]
+label: str | None = None
+"""
+REPORT = """
+import pandas as pd, whaletrials
+from whaletrials.reporting.notebook import plain
+page = whaletrials.Report("small", globals())
+page.answer(f"It is {size}, says {label}.")
+page.say(f"Said {plain(label)}")
+table = pd.DataFrame({"name": [label], "statistic": "total", "value": size * sum(rates), "published": 0.0})
+page.table(table, "A table.")
+page.finish(whaletrials.Result(table))
+"""
+
+
+def notebook(path, *cells):
+    first = [
+        new_markdown_cell("# Is it small?\n\n$$x^2$$"),
+        new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]}),
+    ]
+    nbformat.write(new_notebook(cells=first + [new_code_cell(cell) for cell in cells]), path)
+    return str(path)
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    (tmp_path / "a {b} c").mkdir()
+    monkeypatch.chdir(tmp_path / "a {b} c")
+
+
+def test_a_report_is_whole_offline_repeatable_and_keeps_text_as_text(capsys):
+    text = '=<script>alert("x")</script> ![](http://x.invalid/y) $a$ {b}\\"\n'
+    arguments = [
+        "report",
+        notebook("small.ipynb", REPORT),
+        "--full",
+        "-p",
+        "rates=1e-1,2",
+        "-p",
+        f"label={text}",
+    ]
+    assert main(arguments) == 0
+    made = Path("reports/full/small")
+    assert capsys.readouterr().out.strip() == str(made / "report.html")
+    assert {p.name for p in made.iterdir()} == {
+        "report.html",
+        "report.ipynb",
+        "statistics.csv",
+        "results.nc",
+        "run.json",
+    }
+    result = load(made)
+    assert result.statistics[["name", "value"]].to_numpy().tolist() == [[text, 105]]
+    assert result.run["command"].startswith(
+        "whaletrials report small.ipynb --full -p rates=0.1,2.0"
+    )
+    for page in (made / "report.html", made.parent / "index.html", made.parent / "validation.html"):
+        html = page.read_text(encoding="utf-8")
+        assert not re.search(r"<script|<link|<img|src=\"http|href=\"http", html)
+        assert "&lt;script&gt;" in html
+    assert (
+        "<svg" in (html := (made / "report.html").read_text(encoding="utf-8"))
+        and "<details" in html
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("report wnp_strik", "Did you mean 'wnp_strike'"),
+        ("report wnp_strike -p sed=1", "Did you mean 'seed'"),
+        ("report wnp_strike -p seed=1.5", "seed must be a whole number"),
+        ("report wnp_strike -p seed=-1", "seed must be"),
+        ("report wnp_strike -p seed", "name=value"),
+        ("report wnp_strike -p replicates=1e12", "replicates must be"),
+        ("report wnp_strike pcfg_trials -p trials=GB1A", "Did you mean 'GB01A'"),
+        ("report pcfg_trials -p variants=12", "Unknown variant '12'"),
+        ("report pcfg_trials -p catches=none.csv", "none.csv: no such file"),
+        ("report cla_tuning -p rule=none.py:f", "none.py: no such file"),
+        ("report stock_trials -p msyr=0.3", "feasible range"),
+        ("report wnp_strike --jobs 0", "--jobs must be"),
+        ("report wnp_strike --params none.yml", "none.yml"),
+        ("list nothing", "Unknown report"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_runs(arguments, message, capsys, monkeypatch):
+    monkeypatch.setattr(build, "execute", None)
+    assert main(arguments.split()) == 2
+    assert message in capsys.readouterr().err
+    assert not Path("reports").exists()
+
+
+def test_a_sweep_goes_on_past_failures_which_leave_the_last_good_report(capsys, monkeypatch):
+    path = notebook("small.ipynb", "assert size != 13, 'unlucky'", f"if size > 5: exec({REPORT!r})")
+    Path("reports/small-bad").mkdir(parents=True)
+    Path("reports/small-bad/run.json").write_text("{}")
+    Path("sets.yml").write_text(
+        "rates: [2]\nsets:\n  bad: {size: 13}\n  typo: {size: x}\n  good: {size: 7}"
+    )
+    assert main(["report", path, "--params", "sets.yml"]) == 1
+    assert "unlucky" in Path("reports/small-bad.failed.ipynb").read_text(encoding="utf-8")
+    assert [p.name for p in Path("reports/small-bad").iterdir()] == ["run.json"]
+    assert pd.read_csv("reports/small-sweep.csv")[["set", "value"]].to_numpy().tolist() == [
+        ["good", 14]
+    ]
+    assert "2 of 3 failed" in capsys.readouterr().err
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(build.html, "render", full)
+    Path("sets.yml").write_text("sets: {good: {size: 1}}")
+    assert main(["report", path, "--params", "sets.yml"]) == 1
+    assert "No space left" in capsys.readouterr().err
+    assert load("reports/small-good").value("total") == 14
+    assert not list(Path("reports").glob(".staging*"))
+
+
+@pytest.mark.parametrize(
+    "text", ["a: {size: 1}\nb: {size: 2}", "- {name: a, size: 1}\n- {name: b, size: 2}"]
+)
+def test_other_ways_to_write_a_sweep(text):
+    Path("sets.yml").write_text(text)
+    runs = plan.plan([notebook("small.ipynb")], ["label=no"], Path("sets.yml"), False)
+    assert {run.folder: run.injected() for run in runs} == {
+        "small-a": {"size": 1, "label": "no"},
+        "small-b": {"size": 2, "label": "no"},
+    }
+
+
+def start(*arguments, **options):
+    command = [sys.executable, "-m", "whaletrials", "report", *arguments]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, **options)
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+SLOW = """
+import os, pathlib, time
+from whaletrials.running.tasks import run_tasks
+def task(number):
+    pathlib.Path(f"started-{number}-{os.getpid()}").touch()
+    while number and not os.path.exists("go"):
+        time.sleep(0.1)
+    return {"number": number}
+run_tasks(task, [(n,) for n in range(3)], "Slow")
+"""
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        "kill",
+        pytest.param("interrupt", marks=pytest.mark.skipif(os.name == "nt", reason="No SIGINT")),
+    ],
+)
+def test_a_stopped_run_leaves_no_process_and_resumes(how, monkeypatch):
+    monkeypatch.setenv("WHALETRIALS_CACHE", str(Path("kept").absolute()))
+    path = notebook("slow.ipynb", SLOW)
+    with start(path, "--jobs", "2") as command:
+        eventually(lambda: len(list(Path().glob("started-*"))) == 3)
+        family = psutil.Process(command.pid).children(recursive=True)
+        command.kill() if how == "kill" else command.send_signal(signal.SIGINT)
+        eventually(
+            lambda: not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in family)
+        )
+        assert b"Traceback" not in command.stderr.read()
+    assert (
+        len(family) >= 2
+        and command.returncode in (-9, 1, 130)
+        and not Path("reports/slow").exists()
+    )
+    Path("go").touch()
+    assert main(["report", path, "--jobs", "1"]) == 0
+    assert [len(list(Path().glob(f"started-{n}-*"))) for n in range(3)] == [1, 2, 2]
+    assert not list(Path("reports").glob(".staging*"))
+
+
+def test_two_runs_into_one_folder_leave_one_whole_report():
+    path = notebook("twice.ipynb", "print('size is', size)")
+    commands = [start(path, "-p", f"size={size}") for size in (3, 4)]
+    for command in commands:
+        errors = command.communicate()[1]
+        assert command.returncode == 0, errors
+    size = json.loads(Path("reports/twice/run.json").read_text())["parameters"]["size"]
+    assert f"size is {size}" in Path("reports/twice/report.html").read_text(encoding="utf-8")
+
+
+def test_a_run_killed_between_its_two_renames_gets_the_old_report_back():
+    Path("out/.replaced-x").mkdir(parents=True)
+    Path("out/.replaced-x/run.json").touch()
+    folder.prepare(Path("out"), ["x"])
+    assert Path("out/x/run.json").exists()
+
+
+def test_limit_prints_plain_lines_or_json(capsys):
+    files = [
+        f"--{name}={data_path(f'examples/west_iceland_{name}.csv')}"
+        for name in ("catches", "surveys")
+    ]
+    assert main(["limit", *files, "--year", "2016", "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert answer["limit"] == pytest.approx(0.8 * answer["nominal"])
+    assert main(["limit", *files, "--year", "2016", "--tuning", "0.72"]) == 0
+    assert f"{answer['limit']:.2f} whales" in capsys.readouterr().out
+    assert main(["limit", *files, "--year", "2016", "--tuning", "X"]) == 2
+
+
+def test_init_gives_the_copy_that_is_then_used_and_never_overwrites(capsys, monkeypatch):
+    assert main(["init", "mine"]) == 0
+    Path("mine/data/gray/catches.csv").write_text("edited")
+    notebook("mine/notebooks/wnp_strike.ipynb")
+    assert main(["init", "mine"]) == 0
+    monkeypatch.chdir("mine/notebooks")
+    assert data_path("gray/catches.csv").read_text() == "edited"
+    assert main(["list", "wnp_strike"]) == 0
+    assert "size: int = 1  (--full: 50)" in capsys.readouterr().out
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, whaletrials.cli; sys.exit(bool({'numpy', 'numba', 'papermill'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
