@@ -229,7 +229,7 @@ class _Quadratic:
     def bent(self, move: Array, there: Local) -> "_Quadratic":
         """The same, with the constraints shifted to be right after `move`: a second-order correction."""
         shifted = copy(self)
-        shifted.levels = there.constraints - self.slopes @ move
+        shifted.levels = np.asarray(there.constraints) - self.slopes @ move
         return shifted
 
     def solve(self, damping: float) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """Figures for models of several stocks in several areas, and for their management variants."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -30,7 +30,14 @@ def trajectories(
     """
     places = [p for p in values[by].to_numpy() if values.sel({by: p}).notnull().any()]
     label = values.attrs.get("long_name", "")
-    figure, axes = plots.panels(places, columns, 2.1, x="Year", y=label, sharex=True)
+    figure, axes = plots.panels(
+        places,
+        columns,
+        2.1 if min(columns, len(places)) > 2 else 2.7,
+        x="Year",
+        y=label,
+        sharex=True,
+    )
     for ax, place in zip(axes, places, strict=True):
         for name, colour, dashes in zip(
             values[hue].to_numpy(), cycle(plots.COLOURS), cycle(_DASHES)
@@ -44,8 +51,12 @@ def trajectories(
         ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
         ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
-    plots.legend(figure, 5)
+    plots.legend(figure, _legend_columns(values[hue].to_numpy()))
     return figure
+
+
+def _legend_columns(labels: Iterable[object]) -> int:
+    return max(1, 90 // (9 + max(len(str(label)) for label in labels)))
 
 
 def abundance_by_area(data: xr.Dataset) -> Figure:
@@ -194,5 +205,5 @@ def catch_against_risk(result: Result, trials: Sequence[str]) -> Figure:
         bottom = min(bottom, -0.12 * (top - bottom))
         ax.axhspan(bottom, 0, color=_CLASS_COLOURS[1], alpha=0.35, linewidth=0, zorder=0)
         ax.set(xlim=(0, None), ylim=(bottom, top))
-    plots.legend(figure, 7 if result.statistics["variant"].str.len().max() < 6 else 4)
+    plots.legend(figure, _legend_columns(result.statistics["variant"].dropna().unique()))
     return figure

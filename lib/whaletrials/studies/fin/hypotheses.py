@@ -44,7 +44,7 @@ class Hypothesis:
     def outline(self) -> tuple[Array, Array]:
         """For a diagram: the matrix where the search starts, and which entries are estimated."""
         start = self.mixing(np.array([GAMMA1_START]), np.array([self.gamma3_start]))
-        return start[..., 0], self.terms[..., 1:].any(axis=-1)
+        return start[..., 0], abs(self.terms[..., 1:]).sum(axis=-1) > 0
 
     def largest_gamma3(self) -> float:
         """The γ3, at most 1, at which an entry of the matrix first falls to zero."""

@@ -20,6 +20,7 @@ from whaletrials.trials.variant_trials import KEYS, Case, check_size, rules_by_s
 
 _HUNTED = ("WG", "WI", "EI/F")
 _USUAL_INTERVAL, _USUAL_EQUIVALENT_INTERVAL = 6, 5
+_REFERENCE_REPLICATES = 100
 _MANY_REPLICATES = 400  # From here on, the reference's own 100 replicates make most of the error.
 
 
@@ -103,6 +104,7 @@ class Implementation:
         """Add the reference program's values, for a run of the paper's management on the bundled data.
 
         Its replicates all projected the best fit, so a bootstrap shares only the first limits.
+        With fewer replicates than it had, a 5th percentile and its error are too rough to compare.
         """
         columns = [Column(name, "text", blank=True) for name in (*KEYS, "statistic")]
         columns += [Column("published"), Column("error")]
@@ -111,6 +113,9 @@ class Implementation:
             t.name for t in self.conditioning.trials if t.bundled and t.assumptions.age_weight == 1
         ]
         applies = (table["statistic"] == "first_limit") | (not self.conditioning.replicates)
+        applies &= ~table["statistic"].str.endswith("_p5") | (
+            self.replicates >= _REFERENCE_REPLICATES
+        )
         table = table[applies & table["trial"].isin(usual) & tables_unedited()]
         if table.empty:
             return result

@@ -59,7 +59,7 @@ class Tagging:
     def _stock_spans(self) -> Array:
         """For each release, the run of stocks that its marks can be in or disperse to."""
         hypothesis = self.assumed.hypothesis
-        present, linked = hypothesis.terms.any(axis=-1), np.eye(len(hypothesis.stocks))
+        present, linked = abs(hypothesis.terms).sum(axis=-1) > 0, np.eye(len(hypothesis.stocks))
         if self.assumed.shift_share:
             present[hypothesis.stocks.index("C2"), hypothesis.place("EG")] = True
         for pair in hypothesis.neighbours:

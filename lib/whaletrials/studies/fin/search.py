@@ -70,9 +70,9 @@ def _starts(model: Model, found: list[Minimum]) -> Iterator[Array]:
         yield model.point({"gamma3": share * model.hypothesis.largest_gamma3()}, start)
 
 
-def _minimise(likelihood: Likelihood, start: Array, **options: Minimum | None) -> Minimum:
+def _minimise(likelihood: Likelihood, start: Array, rival: Minimum | None = None) -> Minimum:
     model = likelihood.problem.model
-    return minimise(likelihood, start, model.lower, model.upper, tolerance=TOLERANCE, **options)
+    return minimise(likelihood, start, model.lower, model.upper, tolerance=TOLERANCE, rival=rival)
 
 
 def _settled(likelihood: Likelihood, found: Minimum) -> Minimum:

@@ -10,6 +10,7 @@ from whaletrials.errors import InputError, as_list, check_number, choose
 from whaletrials.files.cells import Source
 from whaletrials.files.table import Column, fail, read_table
 from whaletrials.files.workspace import data_path
+from whaletrials.numerics.kernel import Array
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.life_history import COMPONENTS, LifeHistory, ogive
 from whaletrials.studies.fin.hypotheses import Hypothesis, read_hypotheses
@@ -49,7 +50,7 @@ class Assumptions:
         life = LifeHistory(np.full(OLDEST + 1, self.mortality), mature, mature)
         return Productivity(life, self.msyr, self.msyl, self.msyr_on, density_on="1+")
 
-    def shift(self, years: range) -> Any:
+    def shift(self, years: range) -> Array:
         """The share of C2 that has moved from WI to EG, by year."""
         knots = [self.shift_start, self.shift_peak, *([self.shift_end] if self.shift_end else [])]
         return np.interp(years, knots, [0, self.shift_share, 0][: len(knots)])
@@ -101,17 +102,24 @@ def read_trials(
     hypothesis_table: Source | None = None,
     age_weight: float = 1.0,
 ) -> list[Trial]:
-    """The trials named, from the bundled table and a user's. "all" is all that can be built."""
+    """The trials named, from the bundled table and a user's. "all" is all that can be built.
+
+    A name without its MSYR, such as NF-B1, stands for each MSYR.
+    """
     age_weight = check_number("age_weight", age_weight, 0.001, 1000)
     hypotheses = read_hypotheses(hypothesis_table)
-    columns, rows = _columns(hypotheses), {}
+    columns = _columns(hypotheses)
+    rows: dict[str, tuple[pd.DataFrame, int, bool]] = {}
     for source in [data_path("fin/trials.csv"), *([] if trial_table is None else [trial_table])]:
         table = read_table(source, columns, "trial", key=["trial"]).sort_index()
         own = source is not trial_table and hypothesis_table is None
         rows |= {name: (table, row, own) for row, name in table["trial"].items()}
     lacking = {name: table.loc[row].get("unavailable") for name, (table, row, _) in rows.items()}
     possible = [name for name in rows if not lacking[name]]
-    asked = [n for name in as_list(trials) for n in (possible if name == "all" else [name])]
+    asked: list[str] = []
+    for name in map(str, as_list(trials)):
+        family = [each for each in rows if each.rpartition("-")[0].casefold() == name.casefold()]
+        asked += possible if name == "all" else [name] if name in rows else family or [name]
     made = []
     for name in choose("trial", asked, rows):
         if lacking[name]:
