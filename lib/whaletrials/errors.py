@@ -24,8 +24,11 @@ class RunError(RuntimeError):
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a mistyped name, with the nearest known one."""
     names = {str(each).casefold(): str(each) for each in known}
-    nearest = difflib.get_close_matches(str(name).casefold(), names, n=1, cutoff=0.3)
-    hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
+    likeness = {
+        key: difflib.SequenceMatcher(None, str(name).casefold(), key).ratio() for key in names
+    }
+    nearest = max(likeness, key=lambda key: likeness[key], default="")
+    hint = f" Did you mean {names[nearest]!r}?" if likeness.get(nearest, 0) > 0.3 else ""
     listed = list(names.values())
     choices = ", ".join(listed[:16]) + (f" and {len(listed) - 16} more" if listed[16:] else "")
     return InputError(f"Unknown {what} {str(name)!r}.{hint} Choose from: {choices or 'none'}.")

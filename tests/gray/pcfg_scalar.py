@@ -69,7 +69,7 @@ def past(biology, targets, moving, catches):
         for attempt in range(200):
             spare = run(size, stock, own, moving, catches, movers, sizes, 38)
             miss = min(sizes[stock, 38] - target, 4 * spare - 2e-6 * target)
-            if abs(miss) < 1e-6 * target:
+            if abs(miss) < 1e-6 * target or (miss > 0 and size < 1e-6):
                 break
             if miss < 0 and not attempt:
                 return sizes, False

@@ -26,7 +26,7 @@ _FOLD_ROWS = 25
 def plain(text: object) -> str:
     """A user's text, made safe to put inside the Markdown given to `Report.say`."""
     return re.sub(
-        r"[^\w\s.,:/%-]|_", lambda found: f"&#{ord(found[0])};", " ".join(str(text).split())
+        r"[^\w\s.,/%-]|_", lambda found: f"&#{ord(found[0])};", " ".join(str(text).split())
     )
 
 

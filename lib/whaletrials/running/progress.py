@@ -12,8 +12,12 @@ _QUIET_SECONDS = 1.0
 _said: set[str] = set()
 
 
+def _in_kernel() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
 def _in_notebook() -> bool:
-    return "ipykernel" in sys.modules and "WHALETRIALS_OUTPUT" not in os.environ
+    return _in_kernel() and "WHALETRIALS_OUTPUT" not in os.environ
 
 
 def _in_jupyterlab() -> bool:
@@ -54,7 +58,7 @@ def notice(text: str) -> None:
         _notices.write(text)
     elif not _in_notebook():
         # Under `whaletrials report` the kernel's own stderr is the command's.
-        tqdm.write(text, file=sys.__stderr__ if "ipykernel" in sys.modules else sys.stderr)
+        tqdm.write(text, file=sys.__stderr__ if _in_kernel() else sys.stderr)
 
 
 def announce_compiling() -> None:

@@ -30,6 +30,7 @@ ANCHOR = 1968 - FIRST_YEAR
 PULSE_YEARS = (1999 - FIRST_YEAR, 2000 - FIRST_YEAR)
 _TOLERANCE = 1e-6
 _MOST_PASSES = 60
+_LEAST_SIZE = 1e-6  # Immigration alone can carry a PCFG that starts from nothing.
 _OVERSHOOT = 10.0  # A PCFG that can only just survive the catches may pass its 1968 size by this.
 _SIZE_1968, _IMMIGRATION, _PULSE, _DIE_OFF = 0, 2, 3, 4
 
@@ -153,26 +154,23 @@ def _solve(herd: Herd, own: Biology, past: _Past, stock: int, lane: Pack, wanted
     target, capacity = past.drawn[_SIZE_1968 + stock, lane], own.capacity[0, lane]
     size, slope = _guess(own, past, stock, lane)
     low, high, last_size, last_miss = spread(0.0), 2.0 * capacity, size, size
-    miss = reached = spread(0.0)
+    settled = reached = spread(0.0)
     for attempt in range(_MOST_PASSES):
         stable_start(herd.numbers, own, lane, size)
         past.sizes[stock, 0, 0, lane], past.scratch[1, 0, lane] = size, np.inf
         _run(herd, own.capacity, past, stock, 0, ANCHOR)
         reached = past.sizes[stock, ANCHOR, 0, lane] - target
         miss = min(reached, 4.0 * past.scratch[1, 0, lane] - 2.0 * _TOLERANCE * target)
-        hopeless = (miss < 0.0) * (size >= capacity) + (size < 1e-6)
-        searching = wanted * (abs(miss) > _TOLERANCE * target) * (hopeless < 1.0)
+        settled = (abs(miss) <= _TOLERANCE * target) + (miss > 0.0) * (size <= _LEAST_SIZE)
+        searching = wanted * (settled < 1.0) * (1.0 - (miss < 0.0) * (size >= capacity))
         if not any_lane(searching):
             break
         low, high = where(miss < 0.0, size, low), where(miss < 0.0, high, size)
         if attempt:
             slope = (miss - last_miss) / (size - last_size)
-        proposed = min(size - miss / slope, capacity)
-        inside = (
-            (proposed > low) * (proposed < high) * (1.0 if attempt < 12 or attempt % 2 else 0.0)
-        )
+        proposed = min(max(size - miss / slope, _LEAST_SIZE), capacity)
+        may_leap = 1.0 if attempt < 12 or attempt % 2 else 0.0
+        inside = (proposed > low) * (proposed < high) * may_leap
         last_size, last_miss = size, miss
         size = where(searching, where(inside, proposed, min(0.5 * (low + high), capacity)), size)
-    return (abs(miss) <= _TOLERANCE * target) * (
-        reached <= _OVERSHOOT * stock + 2 * _TOLERANCE * target
-    )
+    return (settled > 0.0) * (reached <= _OVERSHOOT * stock + 2 * _TOLERANCE * target)
