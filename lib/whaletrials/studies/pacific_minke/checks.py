@@ -10,15 +10,15 @@ import pandas as pd
 from whaletrials.files.results import Result
 from whaletrials.files.table import Column, read_table
 from whaletrials.files.workspace import data_path
-from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import padded
 from whaletrials.studies.pacific_minke.assessment import Assessment, best_fits
 from whaletrials.studies.pacific_minke.biology import ALL, ONE_PLUS
 from whaletrials.studies.pacific_minke.bycatch import read_bycatch_areas, read_stock_proportions
+from whaletrials.studies.pacific_minke.conditioning import expected_at
 from whaletrials.studies.pacific_minke.geography import AREAS, MONTHS, month_label
 from whaletrials.studies.pacific_minke.history import pristine, simulate
 from whaletrials.studies.pacific_minke.inputs import Study
-from whaletrials.studies.pacific_minke.model import Model, stable_tallies
+from whaletrials.studies.pacific_minke.model import Model
 from whaletrials.studies.pacific_minke.observations import applying, area_label
 from whaletrials.studies.pacific_minke.projection import spread_out
 from whaletrials.studies.pacific_minke.synthetic import Truth
@@ -106,17 +106,6 @@ def _table_checks(study: Study, printed: pd.Series) -> Iterator[Check]:
     yield Check("sample_sizes", "", statement, same.all(), f"{same.sum()} of {len(same)} agree")
 
 
-def _by_area(model: Model, point: Array) -> Array:
-    """Whales aged 1+ by [month, area], in the year of the ceilings."""
-    sizes, shares, constants = model.unpack(padded(point[:, None]))
-    tallies = stable_tallies(sizes)[0]
-    if model.history:
-        tallies = model.history.run(sizes, shares, constants)[0].tallies[
-            model.history.years.index(2009)
-        ]
-    return spread_out(tallies[ONE_PLUS], shares).sum(axis=2)[..., 0]
-
-
 def _penalty_checks(models: dict[str, Model], starts: int, seed: int) -> Iterator[Check]:
     """Refit without the ceilings. "Implausibly large" is read as above them."""
     ceilings = {key: m.observed[m.observed["kind"] == "ceiling"] for key, m in models.items()}
@@ -128,9 +117,9 @@ def _penalty_checks(models: dict[str, Model], starts: int, seed: int) -> Iterato
         if len(ceilings[key])
     }
     for key, (best, _) in best_fits(freed, starts, seed, "Fits without ceilings").items():
-        whales = _by_area(freed[key], best.point)
+        whales = expected_at(models[key], best.point)
         for areas, rows in ceilings[key].groupby("areas"):
-            peak = max(whales[np.ix_(q, areas)].sum(axis=1).mean() for q in rows["months"])
+            peak = whales[rows.index].max()
             area, ceiling = area_label(areas), rows["value"].min()
             statement = f"Without the ceilings, {area} holds implausibly many whales"
             found = f"About {float(f'{peak:.1g}'):,.0f}, against a ceiling of {ceiling:g}"
@@ -145,7 +134,8 @@ def _fit_checks(key: str, model: Model, hypothesis: str, fits: pd.DataFrame) -> 
     )
     minima = z[(fits["kind"] == "minimum") & fits["area"].isin(["5", "6W"])]
     statement = "5 and 6W lie above their minima or within their 95% intervals"
-    found = f"{(minima >= 0).sum()} above and {minima.between(-_NORMAL_975, 0, 'left').sum()} within, of {len(minima)}"
+    above, met = (minima >= 0).sum(), (minima > -_NORMAL_975).sum()
+    found = f"{met} of {len(minima)} do, {above} of them above the minimum"
     yield Check(
         "minima_are_met",
         key,
@@ -156,7 +146,8 @@ def _fit_checks(key: str, model: Model, hypothesis: str, fits: pd.DataFrame) -> 
 
     hard = z[(fits["kind"] == "estimate") & fits["area"].isin(["7CS", "9"])].abs()
     statement = "7CS and 9 fitted poorly before the matrices were revised"
-    found = f"The earlier matrices are not printed. With these, {(hard > _NORMAL_975).sum()} of {len(hard)} estimates miss their intervals"
+    missed = f"{(hard > _NORMAL_975).sum()} of {len(hard)} estimates miss their intervals"
+    found = f"The earlier matrices are not printed. With these, {missed}"
     yield Check("earlier_misfit", key, statement, None, found)
 
     if hypothesis in ("A", "B"):

@@ -70,7 +70,7 @@ class History:
         grounds = []
         for source, area in enumerate(self.bycatch.areas):
             shares = self.nearshore[:, area]
-            parts = {-1: 1.0 * ~shares.any(axis=1)} | dict(enumerate(shares.T))
+            parts = {-1: np.where(shares.any(axis=1), 0.0, 1.0)} | dict(enumerate(shares.T))
             for stock, part in parts.items():
                 if part.any():
                     grounds.append((source, stock, self.allocation[:, area] * part[:, None]))

@@ -42,7 +42,7 @@ class Removals:
 
     def history(self, trial: Trial, mixing: Mixing) -> tuple[History, list[tuple[Any, ...]]]:
         """A trial's history, and the catches that had to move to another month."""
-        occupied, stocks = mixing.present.any(axis=2), mixing.stocks
+        occupied, stocks = mixing.present.sum(axis=2) > 0, mixing.stocks
         rows = self.catches[self.catches["series"] == trial.catch_series.casefold()]
         empty = [
             area for area, held in zip(AREAS, occupied.any(axis=(0, 2)), strict=True) if not held

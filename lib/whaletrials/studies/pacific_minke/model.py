@@ -44,7 +44,7 @@ class Model:
     @cached_property
     def names(self) -> list[str]:
         """The parameters."""
-        netted = self.history.bycatch.areas[self.netted] if self.history else []
+        netted = self.history.bycatch.areas[self.netted] if self.history else self.netted
         sizes = [f"size_{stock}" for stock in self.mixing.stocks]
         return [*sizes, *self.mixing.gammas, *(f"bycatch_constant_{AREAS[k]}" for k in netted)]
 

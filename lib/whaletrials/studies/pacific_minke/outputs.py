@@ -57,14 +57,14 @@ def _outputs(model: Model, points: Array) -> Iterator[Output]:
     yield Output("carrying_capacity", ("stock",), sizes)
     yield from _distribution(past.tallies[-1], shares)
     yield from _status(past, future)
-    yield from _catches(history, past, future, model.mixing.present.any(axis=(0, 3)))
+    yield from _catches(history, past, future, model.mixing.present.sum(axis=(0, 3)) > 0)
     yield from _diagnostics(history, past, shares, model.mixing.stocks)
 
 
 def _distribution(tallies: Array, shares: Array) -> Iterator[Output]:
     """Whales aged 1+ at the start of the year, placed by each month's matrices."""
     whales, mature = (spread_out(tallies[part], shares) for part in (ONE_PLUS, MATURE))
-    held = shares.any(axis=3)
+    held = shares.sum(axis=3) > 0
     total = np.where(held.any(axis=2), np.maximum(whales.sum(axis=2), 1e-300), np.nan)
     whales, cell = np.where(held, whales, np.nan), ("month", "area")
     yield Output("abundance", ("stock",), tallies[ONE_PLUS].sum(axis=(1, 2)))

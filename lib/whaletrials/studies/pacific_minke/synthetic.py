@@ -4,6 +4,8 @@ Its catches, nets and parameters are invented. It has every observation of the r
 more surveys and genetic samples besides, since the real ones leave many gammas undetermined.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -24,6 +26,8 @@ from whaletrials.running.streams import stream
 from whaletrials.running.tasks import batches, joined
 from whaletrials.studies.pacific_minke import conditioning
 from whaletrials.studies.pacific_minke.assessment import COLUMNS, run_grouped
+from whaletrials.studies.pacific_minke.bycatch import NetRecords, read_net_records
+from whaletrials.studies.pacific_minke.catches import read_direct
 from whaletrials.studies.pacific_minke.geography import AREAS, area_places, month_places
 from whaletrials.studies.pacific_minke.inputs import Study, prepare
 from whaletrials.studies.pacific_minke.likelihood import BYCATCH_SD
@@ -55,26 +59,32 @@ def files() -> dict[str, Path]:
     return {name: data_path(f"wnp_minke/synthetic/{name}.csv") for name in names}
 
 
-def _study(hypotheses: list[str]) -> Study:
+@contextmanager
+def _unremarked() -> Iterator[None]:
+    """A report's remarks are on the analyst's files, not on these."""
     remarks = list(series.remarks)
-    tables: dict[str, Any] = files()
-    study = prepare(hypotheses, dispersal=DISPERSAL, **tables)
-    series.remarks[:] = remarks  # A report's remarks are on the analyst's files, not on these.
-    return study
+    yield
+    series.remarks[:] = remarks
 
 
 def is_used_by(study: Study) -> bool:
-    """Whether a study was given the synthetic catches, or a copy of them."""
-    if not study.removals:
+    """Whether a study was given any of the synthetic tables, or a copy of one."""
+    if not (removals := study.removals):
         return False
-    ours, theirs = (
-        rows.groupby(["year", "area"])["catch"].sum().loc[lambda total: total > 0].to_dict()
-        for rows in (
-            series.read_catches(files()["catches"], AREAS, [Column("month", "text", blank=True)]),
-            study.removals.catches,
-        )
-    )
-    return ours.items() <= theirs.items()
+    with _unremarked():
+        catches, *netting = files().values()
+        invented = _contents(read_direct(catches), read_net_records(*netting))
+    given = _contents(removals.catches, removals.records)
+    return any(ours.items() <= theirs.items() for ours, theirs in zip(invented, given, strict=True))
+
+
+def _contents(catches: pd.DataFrame, records: NetRecords) -> list[dict[Any, float]]:
+    best = catches[catches["series"] == "best"]
+    tables = {"catch": best, "bycatch": records.bycatch, "nets": records.nets}
+    return [
+        rows[rows[name] > 0].groupby(["year", "area"])[name].sum().to_dict()
+        for name, rows in tables.items()
+    ]
 
 
 def _added_observations(mixing: Mixing) -> pd.DataFrame:
@@ -145,7 +155,10 @@ def truths(hypotheses: list[str]) -> dict[str, Truth]:
         h: dict(rows[["parameter", "value"]].to_numpy()) for h, rows in table.groupby("hypothesis")
     }
     known = [hypothesis for hypothesis in hypotheses if hypothesis in values] or list(values)[:1]
-    return {key: _truth(model, values[key]) for key, model in _study(known).models.items()}
+    tables: dict[str, Any] = files()
+    with _unremarked():
+        study = prepare(known, dispersal=DISPERSAL, **tables)
+    return {key: _truth(model, values[key]) for key, model in study.models.items()}
 
 
 def _noisy(truth: Truth, random: np.random.Generator) -> Array:
