@@ -2,49 +2,56 @@
 
 import ast
 import hashlib
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
 
 
-def _source_file(module: str) -> Path | None:
-    stem = PACKAGE.parent.joinpath(*module.split("."))
-    return next((p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()), None)
+def _snapshot(package: Path) -> dict[str, bytes]:
+    """The text of every module, by name. A Windows checkout is the same code."""
+    return {
+        ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): (path.read_bytes().replace(b"\r\n", b"\n"))
+        for path in package.rglob("*.py")
+    }
 
 
-def _text(path: Path) -> bytes:
-    return path.read_bytes().replace(b"\r\n", b"\n")  # A Windows checkout is the same code.
+# Taken now, so that an edit made while this process lives cannot lend its digest to the old code.
+_SOURCES = _snapshot(PACKAGE)
 
 
 @cache
-def _read(path: Path) -> tuple[bytes, frozenset[Path]]:
-    """A file's text, and the library files that it imports. Reporting changes no number."""
-    text = _text(path)
+def _imports(text: bytes) -> frozenset[str]:
+    """The library modules that a module imports. Reporting changes no number."""
     names = []
     for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:
             names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    ours = (n for n in names if n.startswith("whaletrials.") and ".reporting" not in n)
-    return text, frozenset(filter(None, map(_source_file, ours)))
+    return frozenset(n for n in names if n.startswith("whaletrials.") and ".reporting" not in n)
+
+
+def _digest(modules: Iterable[str]) -> str:
+    return hashlib.sha256(b"\0".join(sorted(_SOURCES[name] for name in modules))).hexdigest()[:16]
 
 
 @cache
 def module_digest(module: str) -> str:
     """A digest of a library module and of every library module that it imports, however deep."""
-    start = _source_file(module)
-    found, waiting = set(), [start] if start else []
+    found, waiting = set(), [module]
     while waiting:
-        path = waiting.pop()
-        if path not in found:
-            found.add(path)
-            waiting += _read(path)[1]
-    return hashlib.sha256(b"\0".join(sorted(_read(path)[0] for path in found))).hexdigest()[:16]
+        name = waiting.pop()
+        if name in _SOURCES and name not in found:
+            found.add(name)
+            waiting += _imports(_SOURCES[name])
+    return _digest(found)
 
 
 @cache
 def library_digest() -> str:
     """A digest of the whole library: two installs that share it compute the same numbers."""
-    return hashlib.sha256(b"\0".join(sorted(map(_text, PACKAGE.rglob("*.py"))))).hexdigest()[:16]
+    return _digest(_SOURCES)

@@ -52,10 +52,9 @@ def test_a_kernel_is_recompiled_when_one_that_it_calls_changes(tmp_path, monkeyp
     package.mkdir()
     (package / "caller.py").write_text("from whaletrials.middle import f")
     (package / "middle.py").write_text("def f():\n    from whaletrials import callee")
-    monkeypatch.setattr(digest, "PACKAGE", package)
     found = set()
     for constant in ("1", "2"):
         (package / "callee.py").write_text(f"X = {constant}")
-        digest._read.cache_clear()
+        monkeypatch.setattr(digest, "_SOURCES", digest._snapshot(package))
         found.add(digest.module_digest.__wrapped__("whaletrials.caller"))
     assert len(found) == 2

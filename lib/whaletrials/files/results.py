@@ -136,6 +136,7 @@ def as_csv(table: pd.DataFrame) -> str:
     texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     safe = table.assign(**{name: table[name].map(guard) for name in texts})
     safe = safe.drop(columns="allowance", errors="ignore")
+    safe["mc_error"] = safe["mc_error"].map("{:.4g}".format, na_action="ignore")
     return safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 

@@ -96,6 +96,8 @@ def read_catches(
     catches = _one_row_per_sex(frame, [name for name in names[:-1] if name in frame])
     catches.attrs = frame.attrs
     years = set(frame["year"])
+    if not years:
+        remarks.append(f"{frame.attrs['source']} has no rows: every year counts as zero.")
     if missing := sorted(set(range(min(years, default=0), max(years, default=0))) - years):
         remarks.append(
             f"{frame.attrs['source']} has no row for {_ranges(missing)}: "
@@ -114,6 +116,12 @@ def _one_row_per_sex(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         raise InputError(f"{frame.attrs['source']}: there is a column for only one of the sexes.")
     for row in frame.index[frame[amounts].isna().all(axis=1)]:
         raise fail(frame, row, amounts[0], "the cell is empty. Write 0 if nothing was caught")
+    # An empty cell may be a zero or a gap in the record. Only a total can say which.
+    for sex in (sex for sex in sexes if sex != "unknown"):
+        for row in frame.index[
+            frame[sex].isna() & frame.reindex(columns=["catch", "unknown"]).isna().all(axis=1)
+        ]:
+            raise fail(frame, row, sex, "the cell is empty. Write 0 if nothing was caught")
     if not sexes:
         sex = frame["sex"].replace("", "unknown") if "sex" in frame else "unknown"
         return frame.assign(sex=sex)[[*keys, "sex", "catch"]]
@@ -204,6 +212,10 @@ def _cvs(frame: pd.DataFrame, zero: pd.Series) -> pd.Series:
         raise fail(frame, row, forms[-1], "the interval must be above 0 and enclose the estimate")
     log_sd = np.log((upper / lower).where(needed & inside)) / (2 * _NORMAL_975)
     cv = given["cv"].fillna(given["se"] / frame["estimate"]).fillna(np.sqrt(np.expm1(log_sd**2)))
+    for row in frame.index[~zero & given["cv"].isna() & (given["se"] < 1e-3 * frame["estimate"])]:
+        raise fail(
+            frame, row, "se", "this is too small for a standard error in whales. Is it a CV?"
+        )
     for row in frame.index[~zero & ~((cv >= 1e-4) & (cv <= 10))]:
         cause = "an estimate needs a cv, an se, or the lower and upper ends of a 95% interval"
         known = f"the CV comes to {cv[row]:.3g}, and must be from 0.0001 to 10"

@@ -15,6 +15,10 @@ from whaletrials.files.numbers import is_blank, text_of
 
 LARGEST_BARE_CV = 3.0
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|all years)\b.*", re.IGNORECASE)
+_OTHER_SCALE = re.compile(
+    r"[(\[].*(thousand|million|hundred|(?<!\d)1?,?000s?\b|\b(log|ln)\b|\b(?!95)\d\d ?%)",
+    re.IGNORECASE,
+)
 _RULE = re.compile(r"[-=:+_ ]*")
 
 
@@ -146,6 +150,9 @@ def _places(
                 break
     for name, rivals in claims.items():
         rivals.sort()
+        if _OTHER_SCALE.search(text := text_of(header[rivals[0][1]])):
+            cause = "give plain numbers, not thousands or logarithms, and only 95% intervals"
+            raise InputError(f"{grid.name}, row {number}, column {text!r}: {cause}.")
         if len(rivals) > 1 and rivals[0][0] // 2 == rivals[1][0] // 2:
             first, second = (repr(text_of(header[place])) for _, place in rivals[:2])
             cause = f"columns {first} and {second} could each be {name!r}. Rename or remove one"

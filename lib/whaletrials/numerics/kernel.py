@@ -60,6 +60,7 @@ def step(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """A helper that only kernels call, compiled into each. It may take and return packs."""
+    """A helper that only kernels call, compiled into each. It may take and return packs,
+    but like a `step` it must not return an array."""
     options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
     return cast(F, numba.njit(**_OPTIONS, **options)(function))

@@ -14,6 +14,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import pandas as pd
+import scipy
 
 from whaletrials.digest import module_digest
 
@@ -45,7 +46,7 @@ class Fingerprint:
         self.user_modules: set[ModuleType] = set()  # These must travel to workers by value.
         self._hash = hashlib.sha256()
         self._seen: dict[int, int] = {}
-        self._add((value, sys.version, np.__version__, pd.__version__))
+        self._add((value, sys.version, np.__version__, pd.__version__, scipy.__version__))
         self.digest = self._hash.hexdigest()[:32]
 
     def _add(self, value: Any) -> None:
