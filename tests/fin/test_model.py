@@ -108,7 +108,10 @@ def test_each_kind_of_trial_against_the_plain_version(name, assumptions, data):
 
 def test_catch_that_is_not_there_costs_ten_a_whale(assumptions, data, reference):
     assumed = assumptions["NF-B3-4"]
-    values = reference["NF-B3-4"]["males_only"]["parameters"] | {"a50_male": 17.5}
+    values = reference["NF-B3-4"]["males_only"]["parameters"] | {
+        "a50_male": 17.5,
+        "a50_female": 17.5,
+    }
     assert plain.simulate(assumed, data, values).missing > 1
     problem = Problem(assumed, data)
     value = Likelihood(problem, problem.observed)(problem.model.point(values)).value
