@@ -124,8 +124,8 @@ def _western_sub_stock(fits: xr.Dataset) -> Finding:
 
 def _spitsbergen(fits: xr.Dataset, trials: Sequence[Trial]) -> Iterator[Finding]:
     wider = (
-        "Intervals for ESW are far wider than the surveys'",
-        "On a log scale the 90% interval is half as wide again, in each trial with E-1 in ESW",
+        "Where E-1 visits ESW, intervals there are far wider than the surveys'",
+        "From its first survey to its last, the 90% interval is half as wide again on a log scale",
     )
     worst = "They are worst in NM05 and NM06", "The widest is in a trial with no C in ESW"
     names = [trial.name for trial in trials if _in_esw(trial, "E-1").any()]
@@ -133,7 +133,9 @@ def _spitsbergen(fits: xr.Dataset, trials: Sequence[Trial]) -> Iterator[Finding]
         yield from ((*claim, "Needs replicates of such a trial", None) for claim in (wider, worst))
         return
     esw = fits.sel(area="ESW", trial=names)
-    band = xr.ufuncs.log(esw["abundance_band"].where(esw["survey_cv"] > 0))
+    # A fit is held to its targets in the years of the surveys, and swings in those between.
+    surveyed = esw["survey_cv"].dropna("year")["year"].to_numpy()
+    band = xr.ufuncs.log(esw["abundance_band"].sel(year=slice(surveyed[0], surveyed[-1])))
     width = (band.sel(percentile=95) - band.sel(percentile=5)).mean("year")
     ratio = width / (2 * _NORMAL_95 * esw["survey_cv"].mean("year"))
     yield *wider, f"{_span(ratio, '.1f')} times as wide", bool((ratio > 1.5).all())

@@ -59,10 +59,8 @@ class Problem:
             )
         self.observed = Targets(
             self.surveys["estimate"].to_numpy(),
-            *(
-                table["proportion_female"].to_numpy()
-                for table in (self.survey_ratios, self.fisheries)
-            ),
+            self.survey_ratios["proportion_female"].to_numpy(),
+            self.fisheries["proportion_female"].to_numpy(),
             np.full(len(data.years) + 1, 0.5),
         )
 

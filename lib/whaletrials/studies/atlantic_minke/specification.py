@@ -121,7 +121,9 @@ def read_trials(
 
 
 def _trial(table: pd.DataFrame, row: int, entries: pd.DataFrame, readings: Readings) -> Trial:
-    own = {name: None if pd.isna(value) else value for name, value in table.loc[row].items()}
+    own: dict[str, Any] = {
+        name: None if pd.isna(value) else value for name, value in table.loc[row].items()
+    }
     matrices = _matrices(entries, own["high_matrix"], own["low_matrix"] or own["high_matrix"])
     share, ratio, weight = own["e2_share_in_en"], own["size_ratio"], own["en_sex_ratio_weight"]
     in_en = matrices.coefficients[HIGH, ..., AREAS.index("EN")].any(axis=1)
