@@ -85,14 +85,9 @@ def test_extreme_mnpls_have_the_likelihood_of_the_scalar_model(msyl):
     lanes = np.flatnonzero(feasible(derive(drawn)))[:40]
     drawn = {name: values[lanes] for name, values in drawn.items()}
     biology = derive(drawn)
-    # A PCFG that needs no founders in 1930, having immigrants enough, has no root to agree on.
-    pasts = [
-        pcfg_scalar.past(*pcfg_scalar.arguments(problem, drawn, biology, n)) for n in range(40)
-    ]
-    lanes = [lane for lane, (sizes, holds) in enumerate(pasts) if not holds or sizes[1, 0] > 1e-3]
-    expected = [pcfg_scalar.log_likelihood(problem, drawn, biology, lane) for lane in lanes]
+    expected = [pcfg_scalar.log_likelihood(problem, drawn, biology, lane) for lane in range(40)]
     assert np.isfinite(expected).sum() > 5
-    np.testing.assert_allclose(problem.log_likelihood(drawn)[lanes], expected, 1e-3, 0.01)
+    np.testing.assert_allclose(problem.log_likelihood(drawn), expected, 1e-3, 0.01)
 
 
 def test_simulated_resampling_scatters_as_the_real_thing_does():

@@ -115,11 +115,15 @@ def test_covariance_follows_the_rows_as_given_or_its_own_labels():
     matrix, order = np.array(CASES["serial_error_a_CL"]["covariance"]), [3, 0, 5, 1, 4, 2]
     labelled = pd.DataFrame(matrix, surveys["year"], surveys["year"])
     usual = catch_limit(catches, surveys, year, covariance=matrix).nominal
-    for covariance in (matrix[np.ix_(order, order)], labelled):
+    for covariance in (
+        matrix[np.ix_(order, order)],
+        labelled,
+        labelled.rename(index=str, columns=str),
+    ):
         assert catch_limit(
             catches, surveys.iloc[order], year, covariance=covariance
         ).nominal == pytest.approx(usual)
-    for bad in (matrix[:3, :3], -matrix):
+    for bad in (matrix[:3, :3], -matrix, labelled.rename(index=lambda year: year + 1)):
         with pytest.raises(InputError, match="covariance"):
             catch_limit(catches, surveys, year, covariance=bad)
 

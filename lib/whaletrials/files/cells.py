@@ -24,6 +24,8 @@ MOST_BYTES = 20_000_000
 MOST_ROWS = 200_000
 MOST_COLUMNS = 500
 SPACES = "spaces"
+# Not a spreadsheet's #N/A or #REF!, nor a label such as #12, any of which may begin a row of data.
+COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|\d{1,3}\b)")
 
 inputs_read: dict[str, str] = {}  # Name and SHA-256 of each file read, for a report's provenance.
 
@@ -106,7 +108,7 @@ def decode(content: bytes, name: str) -> str:
 def _split(text: str, name: str) -> Iterator[Grid]:
     _check_size(name, max(text.count("\n"), text.count("\r")) - 1)
     # Blanked before parsing, since a comment may hold a stray quote.
-    lines = ["\n" if line.lstrip().startswith("#") else line for line in io.StringIO(text, None)]
+    lines = ["\n" if COMMENT.match(line) else line for line in io.StringIO(text, None)]
     for delimiter in ",;\t|":
         if delimiter in text:
             yield Grid(name, list(_delimited(lines, delimiter, name)), delimiter)

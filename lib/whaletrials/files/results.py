@@ -81,7 +81,7 @@ class Result:
         """The headline statistics, one row for each combination of keys."""
         headline = self.data.attrs.get("headline", "").split()
         rows = self.select(headline or list(self.statistics["statistic"].unique()[:6]))
-        errors = rows["mc_error"].map(" ± {:.2g}".format).where(rows["mc_error"] > 0, "")
+        errors = rows["mc_error"].map(" ± {:.2g}".format).where(rows["mc_error"] > 1e-12, "")
         rows = rows.assign(text=rows["value"].map("{:.4g}".format) + errors)
         if not self.keys:
             return rows.set_index("statistic")[["text"]].rename(columns={"text": "value"})
@@ -90,7 +90,7 @@ class Result:
         return wide.fillna("").rename_axis(columns=None)
 
     def _footnote(self) -> str:
-        return f"± is the Monte Carlo error. `.statistics` has all {len(self.statistics):,} rows."
+        return f"± is the Monte Carlo error. The table .statistics has all {len(self.statistics):,} rows."
 
     def __repr__(self) -> str:
         return f"{self._summary().to_string(max_rows=40)}\n{self._footnote()}"

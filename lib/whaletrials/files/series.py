@@ -16,7 +16,7 @@ from whaletrials.files.table import YEAR, Column, fail, read_table
 _SEXES = {
     "female": ("f", "females", "female catch", "catch female", "catch females"),
     "male": ("m", "males", "male catch", "catch male", "catch males"),
-    "unknown": ("u", "unk", "unsexed", "unknown sex", "sex unknown", "?", "both"),
+    "unknown": ("u", "unk", "unsexed", "unknown sex", "sex unknown", "?"),
 }
 SEX = Column("sex", "text", ("gender",), choices={s: k for k, v in _SEXES.items() for s in (k, *v)})
 _CATCH_NAMES: tuple[str, ...] = (
@@ -112,16 +112,15 @@ def _one_row_per_sex(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     if not amounts or (sexes and "sex" in frame):
         needs = "a column named 'catch', or else columns named 'female' and 'male'"
         raise InputError(f"{frame.attrs['source']}: the catch table needs {needs}.")
-    if "catch" not in frame and ("female" in frame) != ("male" in frame):
+    if ("female" in frame) != ("male" in frame):
         raise InputError(f"{frame.attrs['source']}: there is a column for only one of the sexes.")
     for row in frame.index[frame[amounts].isna().all(axis=1)]:
         raise fail(frame, row, amounts[0], "the cell is empty. Write 0 if nothing was caught")
     # An empty cell may be a zero or a gap in the record. Only a total can say which.
-    for sex in (sex for sex in sexes if sex != "unknown"):
-        for row in frame.index[
-            frame[sex].isna() & frame.reindex(columns=["catch", "unknown"]).isna().all(axis=1)
-        ]:
-            raise fail(frame, row, sex, "the cell is empty. Write 0 if nothing was caught")
+    given = frame.reindex(columns=["female", "male", "catch"]).notna()
+    for row in frame.index[(given["female"] != given["male"]) & ~given["catch"]]:
+        empty = "male" if given.at[row, "female"] else "female"
+        raise fail(frame, row, empty, "the cell is empty. Write 0 if nothing was caught")
     if not sexes:
         sex = frame["sex"].replace("", "unknown") if "sex" in frame else "unknown"
         return frame.assign(sex=sex)[[*keys, "sex", "catch"]]

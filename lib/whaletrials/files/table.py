@@ -1,5 +1,6 @@
 """The one table reader. It returns what the file says, or names the row and column that it cannot."""
 
+import difflib
 import math
 import re
 from collections.abc import Collection, Sequence
@@ -10,7 +11,7 @@ import pandas as pd
 
 from whaletrials.errors import InputError, unknown
 from whaletrials.files import numbers
-from whaletrials.files.cells import SPACES, Grid, Row, Source, grids
+from whaletrials.files.cells import COMMENT, SPACES, Grid, Row, Source, grids
 from whaletrials.files.numbers import is_blank, text_of
 
 LARGEST_BARE_CV = 3.0
@@ -19,6 +20,7 @@ _OTHER_SCALE = re.compile(
     r"[(\[].*(thousand|million|hundred|(?<!\d)1?,?000s?\b|\b(log|ln)\b|\b(?!95)\d\d ?%)",
     re.IGNORECASE,
 )
+_YEAR = re.compile(r"\d{4}([/–-]\d+)?")
 _RULE = re.compile(r"[-=:+_ ]*")
 
 
@@ -148,6 +150,15 @@ def _places(
                 rank = with_unit + 2 * (spelling != _simplified(column.name))
                 claims.setdefault(column.name, []).append((rank, place))
                 break
+    claimed = {place for rivals in claims.values() for _, place in rivals}
+    absent = {
+        _simplified(c.name): c.name for c in columns if c.name not in claims and len(c.name) > 5
+    }
+    for cell in (cell for place, cell in enumerate(header) if place not in claimed):
+        # Ignoring a mistyped optional column would silently put its default in its place.
+        for near in difflib.get_close_matches(_simplified(cell), absent, 1, cutoff=0.87):
+            cause = f"did you mean {absent[near]!r}? If not, give this column another name"
+            raise InputError(f"{grid.name}, row {number}, column {text_of(cell)!r}: {cause}.")
     for name, rivals in claims.items():
         rivals.sort()
         if _OTHER_SCALE.search(text := text_of(header[rivals[0][1]])):
@@ -172,9 +183,12 @@ def _body(
     for number, cells in grid.rows[start + 1 :]:
         texts = [text_of(cell) for cell in cells]
         filled = [text for text in texts if text]
-        if all(map(_RULE.fullmatch, filled)) or filled[0].startswith("#") or texts == header:
+        if all(map(_RULE.fullmatch, filled)) or COMMENT.match(filled[0]) or texts == header:
             continue
-        is_total = any(_TOTAL.fullmatch(texts[i]) for i in {0, *words} if i < len(texts))
+        # "Total count" in a column of methods does not make a total of a row that has its own year.
+        dated = any(_YEAR.fullmatch(texts[i]) for i in words if i < len(texts))
+        labels = words if dated else [0, *words]
+        is_total = any(_TOTAL.fullmatch(texts[i]) for i in labels if i < len(texts))
         if not is_total and len(places) > 1 and _is_remark(texts, grid.delimiter):
             continue
         # Under an unnamed last column of text, a cell is more likely half of "1,234" than a note.
@@ -192,9 +206,11 @@ def _is_remark(texts: list[str], delimiter: str) -> bool:
     """Whether a row is a line of prose, such as a source note, rather than data gone wrong."""
     line = " ".join(texts).strip()
     alone = delimiter == SPACES or not any(re.fullmatch(r"[-+\d.,% ]+", t) for t in texts[1:])
-    labelled = re.match(r"[*†]|(notes?|sources?|comments?)\b", line, re.IGNORECASE)
+    if re.match(r"(notes?|sources?|comments?)\b", line, re.IGNORECASE):
+        return alone
     prose = not any(texts[1:]) and re.match(r"[^\W\d]+:? +\S+ +\S", line)
-    return bool((labelled and alone) or prose)
+    like_data = re.search(r"\d{4}\S* +[-+.]?\d", line)  # A year, and then a number.
+    return bool((prose or (line[0] in "*†" and alone)) and not like_data)
 
 
 def _value(cell: Any, column: Column, header: str, marks: set[str]) -> Any:

@@ -136,5 +136,8 @@ def _gather(runs: list[Run], out: Path) -> None:
         }
         table = pd.concat(sets, names=["set"]).reset_index(level="set")
         path = out / f"{name}-sweep.csv"
-        folder.write_whole(path, as_csv(table))
+        try:
+            folder.write_whole(path, as_csv(table))
+        except OSError as error:
+            raise RunError(f"Cannot write {path}: {error.strerror}.") from None
         print(path)

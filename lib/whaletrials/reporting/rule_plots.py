@@ -40,6 +40,10 @@ def explain_limit(result: "CatchLimit") -> Figure:
     for ax in (taken, counted):
         ax.set(xlabel="Year", ylabel="Whales", ylim=(0, None))
         ax.locator_params(axis="x", integer=True, nbins=6)
+    if result.probability_protected is None:  # There is no posterior.
+        status.remove()
+        implied.remove()
+        return figure
     _cumulative(status, result.posterior, "depletion")
     protected = f"No catch: {result.probability_protected:.0%} chance"
     status.axvspan(0, tuning.protection_level, color=GREY, alpha=0.2, linewidth=0, label=protected)
@@ -54,7 +58,7 @@ def explain_limit(result: "CatchLimit") -> Figure:
         )
     implied.set(xlabel="Whales a year")
     status.legend(loc="upper left")
-    implied.legend(loc="upper left")
+    implied.legend(loc="lower right")
     return figure
 
 

@@ -35,7 +35,7 @@ class CatchLimit:
     limit: float  # After phase-out.
     converged: bool
     error: float  # The change in `nominal` at the last refinement of the grid.
-    probability_protected: float  # That depletion is at or below the protection level.
+    probability_protected: float | None  # That depletion is at or below the protection level.
     posterior: pd.DataFrame  # productivity, depletion, carrying_capacity, catch and weight by node.
     tuning: Tuning
     observed: Observed
@@ -66,9 +66,12 @@ class CatchLimit:
             f"Nominal limit: {self.nominal:,.2f} "
             f"(probability {tuning.probability:g}, slope {tuning.slope:g})",
             f"Phase-out: {f'{1 - standing:.0%} off' if standing < 1 else 'none'} (last survey {last})",
-            f"Chance that the stock is at or below {tuning.protection_level:g} of K: "
-            f"{self.probability_protected:.0%}",
         ]
+        if self.probability_protected is not None:
+            lines.append(
+                f"Chance that the stock is at or below {tuning.protection_level:g} of K: "
+                f"{self.probability_protected:.0%}"
+            )
         return "\n".join(
             lines + ["NOT CONVERGED: do not rely on this limit."] * (not self.converged)
         )
@@ -113,7 +116,8 @@ def catch_limit(
         empty = pd.DataFrame(
             columns=["productivity", "depletion", "carrying_capacity", "catch", "weight"]
         )
-        return CatchLimit(year, 0.0, 0.0, True, 0.0, 1.0, empty, chosen, observed, tuple(remarks))
+        remarks.append("No estimate is above zero, so the limit is 0 and there is no posterior.")
+        return CatchLimit(year, 0.0, 0.0, True, 0.0, None, empty, chosen, observed, tuple(remarks))
     nominal, error, converged, grid = _refine(observed, chosen, precision)
     if not converged:
         remarks.append(
@@ -159,12 +163,16 @@ def _precision(covariance: Any, surveys: pd.DataFrame, used: int) -> Array:
     """The inverse covariance among the first `used` surveys, with zeros for zero estimates."""
     positive = surveys[surveys["estimate"] > 0]
     try:
-        if isinstance(covariance, pd.DataFrame) and set(positive["year"]) <= set(covariance.index):
+        if isinstance(covariance, pd.DataFrame) and list(covariance.index) != list(
+            range(len(covariance))
+        ):
             given = positive.sort_index()["year"]
-            covariance = covariance.rename(columns=int).loc[given, given]
+            covariance = covariance.rename(index=int, columns=int).loc[given, given]
         matrix = np.array(covariance, float, ndmin=2)
     except (TypeError, ValueError, KeyError):
-        raise InputError("covariance must be a square table of numbers.") from None
+        raise InputError(
+            "covariance must be a square table of numbers, and any labels must be the surveys' years."
+        ) from None
     rows = surveys if len(matrix) == len(surveys) else positive
     if matrix.shape != (len(rows),) * 2:
         raise InputError(

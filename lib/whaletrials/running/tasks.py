@@ -67,3 +67,8 @@ def batches(replicates: int, size: int) -> list[range]:
 def joined(results: list[Arrays]) -> Arrays:
     """The results of `batches` as one, joined along their last, replicate axis."""
     return {name: np.concatenate([each[name] for each in results], axis=-1) for name in results[0]}
+
+
+def regrouped(results: list[Arrays], parts: int) -> list[Arrays]:
+    """The results of several runs, each of which was split into `parts` batches."""
+    return [joined(results[start : start + parts]) for start in range(0, len(results), parts)]

@@ -5,7 +5,6 @@ dependence refer to ages 1+, as the IWC agreed for future trials (IWC 2016, Anne
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,8 +31,9 @@ from whaletrials.population.single_stock import MATURE, ONE_PLUS, Stock
 from whaletrials.rules.rule import Rule
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import stream
-from whaletrials.running.tasks import batches, joined, run_tasks
+from whaletrials.running.tasks import batches, regrouped, run_tasks
 from whaletrials.surveys.series import past_estimates
+from whaletrials.trials.evidence import ranking, trend
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.single_stock import Monitoring, trajectories
 from whaletrials.trials.statistics import Rows, mean_row, percentiles, ratio_row, row, summarise
@@ -41,7 +41,6 @@ from whaletrials.trials.statistics import Rows, mean_row, percentiles, ratio_row
 PARTICLES = 2000
 MOST_CALVES_PER_FEMALE = 1.0
 RANKED = {"lowest_depletion": 5, "final_depletion": 5, "mean_catch": 50}
-_RESAMPLES = 500
 
 
 def _range(name: str, values: Any, low: float, high: float) -> tuple[float, float]:
@@ -248,9 +247,7 @@ def run(
         for part in parts
     ]
     done = run_tasks(_project, tasks, "Projecting")
-    outcomes = {
-        name: joined(done[i * len(parts) : (i + 1) * len(parts)]) for i, name in enumerate(rules)
-    }
+    outcomes = dict(zip(rules, regrouped(done, len(parts)), strict=True))
     sizes = problem.stock(drawn, drawn["shape"]).sizes
     status = {name: drawn[name] for name in problem.priors}
     status |= {
@@ -270,7 +267,7 @@ def run(
         for name, outcome in outcomes.items()
         for each in _performance(outcome, problem, variant=name)
     ]
-    rows += trend(problem.surveys) + _ranking(outcomes, stream(seed, "ranking"))
+    rows += trend(problem.surveys) + ranking(outcomes, RANKED, stream(seed, "ranking"))
     data = trajectories(list(outcomes.values()), {"variant": list(rules)}, problem.years.stop)
     data["catch"].attrs["long_name"], data["total_catch"].attrs["long_name"] = (
         "Whales caught a year",
@@ -299,50 +296,6 @@ def _performance(outcome: Arrays, problem: Assessment, **keys: Any) -> Rows:
         *(each for name in names for each in summarise(name, outcome[name], **keys)),
         *summarise("first_limit", catch[0], (50,), **keys),
         ratio_row("aav", abs(np.diff(catch, axis=0)).sum(axis=0), catch[:-1].sum(axis=0), **keys),
-    ]
-
-
-def _ranking(outcomes: dict[str, Arrays], random: np.random.Generator) -> Rows:
-    """Each rule's rank, highest first, and how often it stays ahead of the next when the same
-    replicates are resampled for both. A rule that ties with the next has no such share."""
-    rows, count = [], len(next(iter(outcomes.values()))["total_catch"])
-    picks = random.integers(count, size=(_RESAMPLES, count))
-    for name, percent in RANKED.items():
-        value = {
-            rule: percentiles(outcome[name], (percent,))[0].round(9)
-            for rule, outcome in outcomes.items()
-        }
-        order = sorted(value, key=lambda rule: -value[rule])
-        rows += [
-            row(f"rank_{name}", 1 + sum(v > value[rule] for v in value.values()), variant=rule)
-            for rule in order
-        ]
-        for ahead, behind in (pair for pair in pairwise(order) if value[pair[0]] > value[pair[1]]):
-            first, second = (
-                percentiles(outcomes[rule][name][picks], (percent,))[:, 0]
-                for rule in (ahead, behind)
-            )
-            rows.append(mean_row(f"rank_support_{name}", first > second, variant=ahead))
-    return rows
-
-
-def trend(surveys: pd.DataFrame, **keys: Any) -> Rows:
-    """The exponential growth rate of the positive estimates, by weighted regression of their logs.
-
-    Its standard error is widened if the estimates scatter more than their CVs allow.
-    """
-    seen = surveys[surveys["estimate"] > 0]
-    if seen["year"].nunique() < 2:
-        return []
-    weights, logs = 1 / np.log1p(seen["cv"].to_numpy() ** 2), np.log(seen["estimate"].to_numpy())
-    time, rise = (
-        each - np.average(each, weights=weights) for each in (seen["year"].to_numpy(), logs)
-    )
-    rate = (weights * time) @ rise / (weights @ time**2)
-    scatter = weights @ (rise - rate * time) ** 2 / max(len(seen) - 2, 1)
-    return [
-        row("trend_rate", rate, **keys),
-        row("trend_standard_error", np.sqrt(max(scatter, 1) / (weights @ time**2)), **keys),
     ]
 
 

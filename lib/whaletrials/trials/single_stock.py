@@ -33,7 +33,7 @@ from whaletrials.rules.catalogue import resolve
 from whaletrials.rules.rule import Rule
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import check_seed
-from whaletrials.running.tasks import batches, joined, run_tasks
+from whaletrials.running.tasks import batches, regrouped, run_tasks
 from whaletrials.surveys.series import Series
 from whaletrials.surveys.sightings import Sightings
 from whaletrials.trials.loop import Futures, Hunt, Record, closed_loop
@@ -245,7 +245,7 @@ def simulate(
         for part in parts
     ]
     done = run_tasks(_task, tasks, "Single-stock trials")
-    return [joined(done[start : start + len(parts)]) for start in range(0, len(done), len(parts))]
+    return regrouped(done, len(parts))
 
 
 def performance(outcome: Arrays, **keys: Any) -> Rows:

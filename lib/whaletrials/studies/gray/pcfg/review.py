@@ -28,8 +28,9 @@ def as_published(inputs: Inputs, settings: Settings) -> bool:
 
 def screening(result: Result, trials: list[Trial]) -> pd.DataFrame:
     """The criteria of item 2.5.1 for each trial, beside the committee's choice of evaluation trials."""
-    rows = result.select(trial=[trial.trial for trial in trials])
-    kept = rows[rows["variant"].notna() & ~rows["variant"].astype(str).isin(_SET_ASIDE)]
+    names = ["final_depletion_p5", "rescaled_depletion_p5", "late_trend_p5"]
+    rows = result.select(names, trial=[trial.trial for trial in trials])
+    kept = rows[~rows["variant"].astype(str).str.split().str[0].isin(_SET_ASIDE)]
     table = screen(kept if len(kept) else rows, [t.trial for t in trials if t.events])
     printed = read_table(
         data_path("gray/published_screening.csv"), [Column("trial", "text")], "published"
