@@ -179,7 +179,8 @@ def size_statistics(sizes: Array, pristine: Array, unhunted: Array, **keys: Any)
 
 def relative_size(sizes: Array, unhunted: Array) -> Array:
     """The lowest ratio over years to the same replicate with no commercial catch."""
-    return np.where(unhunted > 0, sizes / np.maximum(unhunted, 1e-300), 1.0).min(axis=0)
+    alive = unhunted > 0
+    return np.where(alive, sizes / np.where(alive, unhunted, 1.0), 1.0).min(axis=0)
 
 
 def catch_statistics(catches: Array, **keys: Any) -> Rows:

@@ -138,7 +138,9 @@ def _spitsbergen(fits: xr.Dataset, trials: Sequence[Trial]) -> Iterator[Finding]
     band = xr.ufuncs.log(esw["abundance_band"].sel(year=slice(surveyed[0], surveyed[-1])))
     width = (band.sel(percentile=95) - band.sel(percentile=5)).mean("year")
     ratio = width / (2 * _NORMAL_95 * esw["survey_cv"].mean("year"))
-    yield *wider, f"{_span(ratio, '.1f')} times as wide", bool((ratio > 1.5).all())
+    wide = int((ratio > 1.5).sum())
+    found = f"In {wide} of {len(names)} trials; {_span(ratio, '.1f')} times as wide"
+    yield *wider, found, wide == len(names)
     without = [t.name for t in trials if t.name in names and not _in_esw(t, "C").any()]
     if 0 < len(without) < len(names):
         ours, others = ratio.sel(trial=without), ratio.drop_sel(trial=without)
