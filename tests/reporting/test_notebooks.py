@@ -29,7 +29,8 @@ def test_notebooks_are_committed_executed_and_clean(path):
     unchecked = [
         cell["source"] for cell in code if any(tag.startswith("nbval") for tag in cell["tags"])
     ]
-    assert unchecked in ([], ["page.finish(result)"])
+    # Besides the versions, only a cell that says why its digits depend on the processor is let off.
+    assert all(s == "page.finish(result)" or "differ between processors" in s for s in unchecked)
     text = json.dumps(
         [{k: v for k, v in o.get("data", o).items() if k != "image/png"} for o in outputs]
     )

@@ -74,7 +74,7 @@ def projected_yield(productivity: Productivity, rates: Array) -> pd.DataFrame:
     crowding = life.component(productivity.density_on)
     crowding = crowding / (crowding @ life.per_calf())
     resilience, compensation = productivity.resilience, productivity.compensation
-    fertility = in_lanes(
+    birth_rate, gain, shape = in_lanes(
         [[productivity.birth_rate], [resilience * on_births], [compensation]], lanes
     )
     for _ in range(_PROJECTION_YEARS):
@@ -82,7 +82,6 @@ def projected_yield(productivity: Productivity, rates: Array) -> pd.DataFrame:
         factor = np.ones(lanes) if on_births else (1 + resilience * crowded) / (1 + resilience)
         steps.harvest(numbers, weights, exposure)
         steps.survive_and_age(numbers, np.exp(-np.outer(life.mortality, factor))[None])
-        steps.give_birth(
-            numbers, life.maturity @ numbers[0], crowding @ numbers[0], *fertility, 0.0
-        )
+        mothers, depletion = life.maturity @ numbers[0], crowding @ numbers[0]
+        steps.give_birth(numbers, mothers, depletion, birth_rate, gain, shape, 0.0)
     return _summary(productivity, rates, numbers[0, 0, :, : len(rates)])

@@ -221,7 +221,7 @@ def retune(
             bounds=bounds if as_paper and count >= 200 else _WIDE_BOUNDS[setting],
             **settings,
         )
-        keys = {"trial": trial, "variant": name, "years": years}
+        keys: dict[str, Any] = {"trial": trial, "variant": name, "years": years}
         outcome = single_stock.simulate(
             [(standard_trial(trial, **settings), rule)], years, count, seed
         )[0]

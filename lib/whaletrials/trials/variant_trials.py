@@ -1,6 +1,6 @@
 """Every management variant, under every rule, on every multi-area trial: statistics and classes."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,7 @@ from whaletrials.rules.rule import Rule
 from whaletrials.rules.simple import constant_catch
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import check_seed
-from whaletrials.running.tasks import batches, joined, run_tasks
+from whaletrials.running.tasks import batches, regrouped, run_tasks
 from whaletrials.trials import acceptability
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.management import Variant
@@ -113,9 +113,9 @@ def run_variants(
         (case, *run, each) for case in cases for run in labelled.values() for each in futures[case]
     ]
     # The variants go first, so that a rule that fails does so at once.
-    hunted = _whole(run_tasks(_hunted, tasks, "Variants"), len(parts))
+    hunted = iter(regrouped(run_tasks(_hunted, tasks, "Variants"), len(parts)))
     baselines = [(case, each) for case in cases for each in futures[case]]
-    unhunted = _whole(run_tasks(_unhunted, baselines, "Thresholds"), len(parts))
+    unhunted = regrouped(run_tasks(_unhunted, baselines, "Thresholds"), len(parts))
     rows: Rows = []
     bands = []
     for case, baseline in zip(cases, unhunted, strict=True):
@@ -132,10 +132,6 @@ def run_variants(
             plot="depletion", headline=headline
         ),
     )
-
-
-def _whole(done: list[Arrays], parts: int) -> Iterator[Arrays]:
-    return (joined(done[start : start + parts]) for start in range(0, len(done), parts))
 
 
 def _statistics(case: Case, runs: dict[str, Arrays], baseline: Arrays, seed: int) -> Rows:

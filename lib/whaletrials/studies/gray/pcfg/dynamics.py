@@ -61,7 +61,8 @@ def derive(drawn: dict[str, Array]) -> Biology:
 def feasible(biology: Biology) -> Array:
     """Whether calves survive, and no better than adults, in both stocks."""
     calves = biology.calf_survival
-    return ((calves > 0) & (calves <= biology.survival) & (biology.staying > 0)).all(axis=0)
+    holds = (calves > 0) & (calves <= biology.survival) & (biology.staying > 0)
+    return holds[NORTH] & holds[PCFG]
 
 
 class Herd(NamedTuple):

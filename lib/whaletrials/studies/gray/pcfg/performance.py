@@ -60,7 +60,7 @@ def need(catches: Array, needs: Array, before: float) -> dict[str, Array]:
     catches = np.minimum(catches, needs[:, None])
     short = catches < needs[:, None] - _SHORT_BY
     shortfalls = np.cumsum(short, axis=0)
-    runs = shortfalls - np.maximum.accumulate(shortfalls * ~short, axis=0)
+    runs: Array = shortfalls - np.maximum.accumulate(shortfalls * ~short, axis=0)
     series = np.vstack([np.full(catches.shape[1], before), catches])
     changes, middles = np.diff(series, axis=0), (series[2:] + series[:-2]) / 2
     return {

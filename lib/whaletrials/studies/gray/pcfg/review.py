@@ -75,6 +75,7 @@ def compare(result: Result, trials: list[Trial]) -> Result:
 
 
 ALTERNATIVES: dict[str, dict[str, Any]] = {
+    "as_program": {},
     "hypothesis_i_bias": {"hypothesis_i_bias": True},
     "survey_lag_3": {"survey_lag": 3},
     "pulse_adds_whales": {"pulse_adds_whales": True},
@@ -88,8 +89,7 @@ def compare_settings(trial: Trial, inputs: Inputs, replicates: int, seed: int) -
 
     Their names start with the change, as in `paper_priors_final_depletion_p50`.
     """
-    changes = {"as_program": {}} | ALTERNATIVES
-    cases = {name: (trial, replace(Settings(), **change)) for name, change in changes.items()}
+    cases = {name: (trial, replace(Settings(), **change)) for name, change in ALTERNATIVES.items()}
     result = run_cases(cases, hunt_plans([Variant(1)]), inputs, replicates, seed)
     rows = result.select(result.data.attrs["headline"].split(), stock="PCFG")
     return rows.assign(statistic=rows["trial"] + "_" + rows["statistic"], trial=trial.trial)

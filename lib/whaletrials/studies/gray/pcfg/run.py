@@ -145,7 +145,8 @@ def _outcomes(
     future: Future, hunts: Hunts, baselines: list[Projection]
 ) -> dict[tuple[str, str], Array]:
     """Every statistic by (stock, name), for each replicate."""
-    biology, count, found = future.biology, future.count, {}
+    biology, count = future.biology, future.count
+    found: dict[tuple[str, str], Array] = {}
     mothers = biology.capacity / 2 * biology.survival ** (biology.first_parturition - 1)
     before = hunts.inputs.removals(0.0).sum(axis=2)
     by_block = {
@@ -163,7 +164,7 @@ def _outcomes(
     for stock in (PCFG, NORTH):
         catches, needs, span = by_block[stock]
         for years, suffix in HORIZONS.items():
-            named = {}
+            named: Arrays = {}
             for prefix, kind, capacity in [
                 ("", "sizes", biology.capacity),
                 ("mature_", "mature_females", mothers),
@@ -243,7 +244,7 @@ def _dataset(
         {},
     )
     years = first_year + np.arange(YEARS + 1)
-    coordinates = labels | {
+    coordinates: dict[str, Any] = labels | {
         "year": years,
         "hunt_year": years[:-1],
         "past_year": np.arange(FIRST_YEAR, first_year + 1),

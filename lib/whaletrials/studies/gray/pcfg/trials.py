@@ -148,7 +148,8 @@ def problem_of(trial: Trial, inputs: Inputs, settings: Settings) -> Problem:
     return Problem(
         priors,
         inputs.removals(trial.incidental_factor),
-        *(index_of(inputs, area, biases[area]) for area in (SHORE, PCFG_RANGE)),
+        index_of(inputs, SHORE, biases[SHORE]),
+        index_of(inputs, PCFG_RANGE, biases[PCFG_RANGE]),
         {"size_1968_pcfg": "size_1968_north"} if trial.linked_1968 else {},
     )
 
