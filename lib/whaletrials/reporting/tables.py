@@ -50,7 +50,7 @@ def side_by_side(
 
 
 def _cell(value: float, error: float, published: float, digits: int) -> str:
-    counted = math.isnan(error) and float(value).is_integer()
+    counted = math.isnan(error) and float(value).is_integer() and abs(value) < 1000
     text = rounded(int(value) if counted else value, digits)
     if math.isfinite(error) and math.isfinite(value):
         text += f"\u00a0±\u00a0{error:,.{_decimals(value, digits)}f}"
