@@ -49,7 +49,9 @@ def run(size, stock, own, moving, catches, movers, sizes, years):
                 total += n[sex, i]
                 mothers += n[sex, i] * (sex == 0 and i >= age)
         n[:, 0] = (
-            mothers * max(1e-6, b * (1 + a * (1 - (sizes[stock, max(year - 1, 0)] / k) ** z))) / 2
+            mothers
+            * max(1e-6, b * (1 + a * (1 - max(sizes[stock, max(year - 1, 0)] / k, 1e-300) ** z)))
+            / 2
         )
         if stock == 0 and year + 1 in (69, 70):
             n *= die_off
