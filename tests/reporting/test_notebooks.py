@@ -10,6 +10,7 @@ import zipfile
 from pathlib import Path
 
 import nbformat
+import papermill
 import pytest
 
 from whaletrials.reporting import parameters
@@ -36,6 +37,7 @@ def test_notebooks_are_committed_executed_and_clean(path):
     )
     assert not re.search(r"(?<![\w<])/(home|root|tmp|work|Users)/", text)
     assert all(each.meaning for each in parameters.declared(path).values())
+    assert set(papermill.inspect_notebook(path)) == set(parameters.declared(path))
 
 
 def test_nbval_fails_on_a_changed_number(tmp_path):

@@ -1,7 +1,8 @@
 """A notebook's parameters: reading their declarations, and converting values to their types.
 
 The cell tagged `parameters` declares each as `name: type = literal`, with a comment beside or above
-it. A comment that ends `[full: literal]` gives the value under `--full`.
+it. A comment that ends `[full: literal]` gives the value under `--full`. The bundled notebooks write
+`Optional[str]`, since papermill's own inspection passes over a parameter typed `str | None`.
 """
 
 import ast
@@ -121,12 +122,22 @@ def declared(path: Path) -> dict[str, Parameter]:
 
 def _parameter(node: ast.Assign | ast.AnnAssign, default: Any, comment: str) -> Parameter:
     if isinstance(node, ast.AnnAssign):
-        name, kind = ast.unparse(node.target), ast.unparse(node.annotation)
+        name, kind = ast.unparse(node.target), _spelt(node.annotation)
     else:
         name, kind = ast.unparse(node.targets[0]), _kind_of(default)
     meaning, _, full = comment.partition("[full:")
     value = ast.literal_eval(full.strip().removesuffix("]")) if full else default
     return Parameter(name, kind, default, value, meaning.strip())
+
+
+def _spelt(annotation: ast.expr) -> str:
+    """A type as text, with `Optional` and `Union` written as bars."""
+    if isinstance(annotation, ast.Subscript):
+        if ast.unparse(annotation.value) == "Optional":
+            return f"{_spelt(annotation.slice)} | None"
+        if ast.unparse(annotation.value) == "Union" and isinstance(annotation.slice, ast.Tuple):
+            return " | ".join(map(_spelt, annotation.slice.elts))
+    return ast.unparse(annotation)
 
 
 def _kind_of(default: Any) -> str:

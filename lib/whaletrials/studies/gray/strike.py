@@ -22,7 +22,7 @@ from whaletrials.running.streams import stream
 from whaletrials.trials.statistics import mean_row, row, summarise, with_published
 
 MOST_DRAWS = 10_000_000
-_KEPT_DRAWS = 50_000
+_KEPT_DRAWS = 50_000  # For the plots and variance shares, however few replicates are asked for.
 _SLICES = 100
 
 
@@ -113,7 +113,7 @@ def check(events: Any, draws: int) -> tuple[list[int], int]:
     if not 0 < len(counts) <= 100:
         raise InputError("events must list from 1 to 100 numbers of events.")
     counts = sorted({check_whole("events", count, 1, 1e9) for count in counts})
-    return counts, check_whole("replicates", draws, 1000, MOST_DRAWS)
+    return counts, check_whole("replicates", draws, 2, MOST_DRAWS)
 
 
 def strike_chances(
@@ -124,7 +124,9 @@ def strike_chances(
     rows, kept = [], []
     for analysis, model in analyses.items():
         drawn = {
-            name: distribution.rvs(size=replicates, random_state=stream(seed, name))
+            name: distribution.rvs(
+                size=max(replicates, _KEPT_DRAWS), random_state=stream(seed, name)
+            )
             for name, distribution in model.inputs().items()
         }
         chance = model.chance(drawn)
@@ -133,7 +135,7 @@ def strike_chances(
             rows.append(
                 row(f"variance_share_{name}", *variance_share(values, chance), analysis=analysis)
             )
-        chance.sort()
+        chance = np.sort(chance[:replicates])
         for count in events:
             at_least_one = -np.expm1(count * np.log1p(-chance))
             for name, values in {"probability": at_least_one, "expected": count * chance}.items():
