@@ -40,6 +40,7 @@ class Report:
         self._declared = {name: each for name, each in declared.items() if name in namespace}
         self._values = {name: namespace[name] for name in self._declared}
         self._answer, self._numbers = "", {"Figure": 0, "Table": 0}
+        self._differences: list[str] = []
         check_seed(self._values.get("seed", 0))
         cells.inputs_read.clear()
         series.remarks.clear()
@@ -68,6 +69,11 @@ class Report:
     def warn(self, text: str) -> None:
         """Plain text that a reader must not miss: synthetic data, a stand-in, a failed fit."""
         self._show(f'<div class="warning"><p>⚠ {escape(text)}</p></div>')
+
+    def differs(self, text: str) -> None:
+        """Plain text on why published values are missed. The validation page repeats it."""
+        self._differences.append(text)
+        self._show(f"<p>{escape(text)}</p>")
 
     def assumptions(self) -> None:
         """What the reader had to assume about the files, unless it has been shown already."""
@@ -100,6 +106,7 @@ class Report:
         result.run = {
             "report": Path(self._name).stem,
             "answer": self._answer,
+            "differences": self._differences,
             "command": parameters.command(self._name, self._declared, self._values, full),
             "parameters": {
                 name: value

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from whaletrials.errors import InputError, choose_one
+from whaletrials.reporting.validation import compared
 from whaletrials.trials.statistics import percentiles
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -175,8 +176,8 @@ def zeh(ax: Axes, statistics: pd.DataFrame, name: str, along: str, hue: str | No
 
 def agreement(ax: Axes, statistics: pd.DataFrame, label: str | None = None) -> None:
     """Our values against the published ones, with any beyond their allowance marked."""
-    rows = statistics.dropna(subset="published")
-    missed = (rows["value"] - rows["published"]).abs() > rows.get("allowance", np.inf)
+    rows = compared(statistics)
+    missed = ~rows["agrees"]
     ax.axline((rows["published"].mean(),) * 2, slope=1, color=GREY, linewidth=0.8)
     ax.plot(rows["published"][~missed], rows["value"][~missed], "o", ms=3.5, alpha=0.7, label=label)
     if missed.any():

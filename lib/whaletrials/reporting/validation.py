@@ -42,18 +42,19 @@ def validation_page(folders: list[Path]) -> str:
     sections = []
     for folder in folders:
         try:
-            statistics = load_statistics(folder).statistics
+            result = load_statistics(folder)
         except InputError as error:
             counts.append((folder.name, None, None, None, str(error)))
             continue
-        rows = compared(statistics)
+        rows = compared(result.statistics)
         agree, differ = int(rows["agrees"].sum()), int((~rows["agrees"]).sum())
         remark = "" if len(rows) else "Nothing published to compare with this run"
         counts.append((folder.name, len(rows), agree, differ, remark))
         if differ:
             link = f'<a href="{quote(folder.name)}/report.html">{escape(folder.name)}</a>'
-            table = f'<div class="scroll">{as_html(misses(statistics), 4)}</div>'
-            sections.append(f"<h2>{link}: {differ} of {len(rows)} do not agree</h2>{table}")
+            table = f'<div class="scroll">{as_html(misses(result.statistics), 4)}</div>'
+            why = "".join(f"<p>{escape(text)}</p>" for text in result.run.get("differences", []))
+            sections.append(f"<h2>{link}: {differ} of {len(rows)} do not agree</h2>{why}{table}")
     summary = pd.DataFrame(
         counts, columns=["Report", "Compared", "Agree", "Do not", ""], dtype=object
     )
