@@ -31,7 +31,9 @@ def _imports(text: bytes) -> frozenset[str]:
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+            # Taking one module from a package is no dependence on all that the package exports.
+            members = (f"{node.module}.{alias.name}" for alias in node.names)
+            names += [member if member in _SOURCES else node.module for member in members]
     return frozenset(n for n in names if n.startswith("whaletrials.") and ".reporting" not in n)
 
 

@@ -28,6 +28,7 @@ class _Line:
     """One line of a notebook's output that is rewritten in place, and then erased."""
 
     handle: Any = None
+    encoding = "utf-8"  # Or the progress bar falls back to ASCII.
 
     def write(self, text: str) -> None:
         from IPython.display import display

@@ -34,7 +34,7 @@ from whaletrials.rules.rule import Rule
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import check_seed
 from whaletrials.running.tasks import batches, regrouped, run_tasks
-from whaletrials.surveys.series import Series
+from whaletrials.surveys.series import Estimate, Series
 from whaletrials.surveys.sightings import Sightings
 from whaletrials.trials.loop import Futures, Hunt, Record, closed_loop
 from whaletrials.trials.statistics import BANDS, Rows, mean_row, percentiles, ratio_row, summarise
@@ -45,6 +45,7 @@ CORE_TRIALS = ("T1-D1", "T1-S1", "T1-R1", "T1-D4", "T1-R4", "T1-D7", "T1-R7",
 _ON_BOTH_BASES = [f"{basis}-{name}" for basis in ("F1", "F2") for name in CORE_TRIALS]
 _BIAS = {"T1": 1.0, "T2": 0.5, "T3": 1.5}
 _DEPLETION = {"D": 0.99, "S": 0.6, "R": 0.3}
+_SUMMARISED = ("final_depletion", "lowest_depletion", "total_catch", "continuing_catch")
 STANDARD_LIFE = life_history((0.04, 0.07), 7, 1.2, 7, 1.2, 20)
 
 
@@ -81,11 +82,13 @@ class Monitoring:
         futures: Futures,
         years: range,
         first_survey: int,
-        **known: Any,
+        *,
+        surveys: Sequence[Estimate] = (),
+        reported: float = 1.0,
     ) -> None:
         """Run `stock`, whose history ends at `years.start`, under a rule.
 
-        `known` may give the real `surveys` so far, and the share of past catches `reported`.
+        `surveys` are the real ones so far, and `reported` is the share of past catches on record.
         """
         origin = years.stop - len(stock.catches)
         surveyed = range(first_survey, years.stop, self.survey_interval)
@@ -98,11 +101,9 @@ class Monitoring:
             lambda year: stock.sizes[ONE_PLUS, year - origin],
             self.survey_bias,
         )
-        reported = np.where(
-            np.arange(origin, years.stop) < years.start, known.get("reported", 1.0), 1.0
-        )
-        surveys = Series([*known.get("surveys", []), *future], len(futures.replicates))
-        record = Record(origin, lambda: stock.catches * reported[:, None], surveys)
+        on_record = np.where(np.arange(origin, years.stop) < years.start, reported, 1.0)
+        series = Series([*surveys, *future], len(futures.replicates))
+        record = Record(origin, lambda: stock.catches * on_record[:, None], series)
         hunt = Hunt(rule, record, years[:: self.decision_interval], futures)
         closed_loop(
             lambda start, stop, limit: stock.advance(start - origin, stop - origin, limit),
@@ -250,12 +251,17 @@ def simulate(
 
 def performance(outcome: Arrays, **keys: Any) -> Rows:
     """The IWC's statistics. AAV is Σ|C(t) - C(t - 1)| / ΣC(t - 1), pooled over replicates."""
-    names = ("final_depletion", "lowest_depletion", "total_catch", "continuing_catch")
     return [
-        *(row for name in names for row in summarise(name, outcome[name], **keys)),
+        *(row for name in _SUMMARISED for row in summarise(name, outcome[name], **keys)),
         mean_row("total_catch_mean", outcome["total_catch"], **keys),
         ratio_row("aav", outcome["changes"], outcome["changed"], **keys),
     ]
+
+
+def statistic_names() -> list[str]:
+    """The statistics that `performance` gives."""
+    blank = dict.fromkeys([*_SUMMARISED, "changes", "changed"], np.ones(2))
+    return [row["statistic"] for row in performance(blank)]
 
 
 def run_trials(

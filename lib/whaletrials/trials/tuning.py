@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from whaletrials.errors import InputError, as_list, check_number, choose_one
 from whaletrials.rules.catalogue import find
 from whaletrials.rules.rule import Rule, check_rule, with_settings
-from whaletrials.trials.single_stock import performance, simulate, standard_trial
+from whaletrials.trials.single_stock import performance, simulate, standard_trial, statistic_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,18 +75,7 @@ def tune(
         raise InputError(f"bounds must be a lower and then a higher value, not {bounds!r}.")
     (low, high), function, chosen = ends, find(rule)[1], standard_trial(trial, **settings)
     check_rule(with_settings(function, **{setting: low}))
-    blank = dict.fromkeys(
-        [
-            "final_depletion",
-            "lowest_depletion",
-            "total_catch",
-            "continuing_catch",
-            "changes",
-            "changed",
-        ],
-        np.ones(2),
-    )
-    statistic = choose_one("statistic", statistic, [row["statistic"] for row in performance(blank)])
+    statistic = choose_one("statistic", statistic, statistic_names())
     seen: dict[float, tuple[float, float]] = {}
 
     def evaluate(*values: float) -> list[float]:
