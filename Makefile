@@ -21,7 +21,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports --no-logo
 
 lab: .venv/installed-lab
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks/tutorial.ipynb
 
 # Run the notebooks again in place, after a change that is meant to move their numbers.
 notebooks: .venv/installed
