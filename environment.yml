@@ -2,7 +2,9 @@ name: whaletrials
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  # The version that the pins were resolved for. The newest Python often lacks wheels.
+  - python=3.11
   - pip
   - pip:
+      - -c constraints.txt
       - -e .[dev,lab]
