@@ -43,7 +43,8 @@ def test_the_snapshot_report_of_hypothesis_a(truths, tmp_path):
     def with_gradient(point):
         return model.objective(point, model.targets)[:2]
 
-    polished = optimize.minimize(with_gradient, best, jac=True, method="L-BFGS-B")
+    bounds = optimize.Bounds(*model.bounds)
+    polished = optimize.minimize(with_gradient, best, jac=True, method="L-BFGS-B", bounds=bounds)
     assert polished.fun > with_gradient(best)[0] - 1e-3
     # γ8 places J whales in 11 and 12SW in spring, where no sample is taken; 12NE is surveyed.
     assert (result.value("determined_gamma_8"), result.value("determined_gamma_24")) == (0, 1)

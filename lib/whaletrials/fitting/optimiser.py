@@ -169,7 +169,7 @@ def _beaten(
     rival: Minimum, model: "_Quadratic", goal: Array, promised: float, damping: float
 ) -> bool:
     gap = model.local.value - rival.value
-    joining = rival.converged and gap > 0 and abs(goal - rival.point).max() < 0.1
+    joining = rival.converged and gap > 0 and float(abs(goal - rival.point).max()) < 0.1
     return joining or (gap > 0 and model.promises_under(0.05 * gap, promised, damping))
 
 

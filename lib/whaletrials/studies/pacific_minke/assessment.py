@@ -167,7 +167,7 @@ def _output_rows(output: Output, labels: dict[str, Sequence[Any]]) -> Iterator[d
 
 
 def _profile_rows(model: Model, profile: Arrays) -> Rows:
-    rows = [row("undetermined_parameters", profile["free"].any(axis=1).sum())]
+    rows = [row("undetermined_parameters", int(profile["free"].any(axis=1).sum()))]
     for stock, (lower, upper) in zip(model.mixing.stocks, profile["interval"], strict=True):
         rows += [
             row("abundance_lower", lower, stock=stock),

@@ -126,7 +126,7 @@ def plain_resampling(
 
 
 def _table_6(draws: Arrays) -> dict[str, float]:
-    found = {f"p_above_mnpl_{stock}": draws[f"above_{stock}"].mean() for stock in _STOCKS}
+    found = {f"p_above_mnpl_{stock}": float(draws[f"above_{stock}"].mean()) for stock in _STOCKS}
     for statistic, name in _SUMMARISED.items():
         points = zip(BANDS, percentiles(draws[name]), strict=True)
         found |= {f"{statistic}_p{percent}": value for percent, value in points}
