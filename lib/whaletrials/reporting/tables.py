@@ -65,10 +65,7 @@ def as_html(table: pd.DataFrame, digits: int = 3) -> str:
     if any(table.index.names):
         table = table.reset_index()
     texts = [[rounded(cell, digits) for cell in row] for row in table.astype(object).to_numpy()]
-    kinds = [
-        ' class="number"' if all(_is_numeric(row[place]) for row in texts) else ""
-        for place in range(table.shape[1])
-    ]
+    kinds = [_class_of([row[place] for row in texts]) for place in range(table.shape[1])]
     lines = [
         "".join(
             f"<{tag}{kind}>{escape(str(t))}</{tag}>" for kind, t in zip(kinds, row, strict=True)
@@ -77,6 +74,13 @@ def as_html(table: pd.DataFrame, digits: int = 3) -> str:
     ]
     body = "".join(f"<tr>{line}</tr>\n" for line in lines[1:])
     return f"<table><thead><tr>{lines[0]}</tr></thead>\n<tbody>{body}</tbody></table>"
+
+
+def _class_of(column: list[str]) -> str:
+    if all(map(_is_numeric, column)):
+        return ' class="number"'
+    # A narrow screen would break a name such as NF-B1-1 at its hyphens.
+    return ' class="name"' * all(len(text) < 20 and " " not in text for text in column)
 
 
 def _is_numeric(text: str) -> bool:
