@@ -249,3 +249,12 @@ def test_init_gives_the_copy_that_is_then_used_and_never_overwrites(capsys, monk
 def test_help_loads_nothing_heavy():
     code = "import sys, whaletrials.cli; sys.exit(bool({'numpy', 'numba', 'papermill'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_closed_pipe_gives_no_traceback():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "whaletrials", "list"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True, check=False)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (1, "")
