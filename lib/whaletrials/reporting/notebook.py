@@ -21,6 +21,7 @@ from whaletrials.reporting import parameters, plots, tables
 from whaletrials.running.streams import check_seed
 
 _FOLD_ROWS = 25
+_MOST_PRINTED_ROWS = 200
 
 
 def plain(text: object) -> str:
@@ -92,10 +93,14 @@ class Report:
             plt.close(figure)
 
     def table(self, table: pd.DataFrame, caption: str, digits: int = 3) -> None:
-        """A numbered table, rounded but never cut short. A long one is folded."""
+        """A numbered table, rounded but never cut short. A long one is folded.
+
+        A very long one is printed only if the reader has unfolded it.
+        """
         body = f'<div class="scroll">{tables.as_html(table, digits)}</div>'
         if len(table) > _FOLD_ROWS:
-            body = f'<details class="rows"><summary>Show the {len(table):,} rows</summary>{body}</details>'
+            kind = "rows" if len(table) <= _MOST_PRINTED_ROWS else "many-rows"
+            body = f'<details class="{kind}"><summary>Show the {len(table):,} rows</summary>{body}</details>'
         heading = f'<p class="caption">{self._numbered("Table", caption)}</p>'
         self._show(f'<div class="table">{heading}{body}</div>')
 

@@ -122,6 +122,8 @@ def legend(figure: Figure, columns: int = 4) -> None:
         box = figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
         for text in box.get_texts():
             text.set_parse_math(False)  # A user's label may hold a dollar sign.
+        for mark in box.get_lines():
+            mark.set_markersize(max(mark.get_markersize(), 5))  # Or its colour cannot be told.
 
 
 def band(
