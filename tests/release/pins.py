@@ -1,0 +1,117 @@
+"""Each model's objective and trajectories at fixed parameters.
+
+`python -m tests.release.pins` rewrites `pins.json`. Do that only for a change that is meant to move
+a model, and read the difference.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from whaletrials.numerics.lanes import padded
+
+FILE = Path(__file__).with_name("pins.json")
+
+
+def wobble(size, scale):
+    """Fixed offsets, which keep a point off any symmetry of its start."""
+    return scale * np.sin(1.0 + np.arange(size))
+
+
+def fin():
+    from whaletrials.studies import fin
+    from whaletrials.studies.fin.bootstrap import Resampler
+    from whaletrials.studies.fin.history import history
+    from whaletrials.studies.fin.likelihood import Likelihood, Problem
+
+    data = fin.read_data()
+    for trial in fin.read_trials("all"):
+        problem = Problem(trial.assumptions, data)
+        point = problem.model.start + wobble(len(problem.model.names), 0.1)
+        point = np.clip(point, problem.model.lower, problem.model.upper)
+        past = history(problem.model, problem.catches, point[:, None])
+        drawn = Resampler(problem, point, "lognormal").draw(1, 0)
+        objectives = [Likelihood(problem, each)(point).value for each in (problem.observed, drawn)]
+        values = {n: v[0] for n, v in problem.model.values(point[:, None]).items()}
+        yield trial.name, values, [*objectives, *past.mothers[-1, :, 0], *past.abundance[120, :, 0]]
+
+
+def na_minke():
+    from whaletrials.studies import atlantic_minke as minke
+    from whaletrials.studies.atlantic_minke.future import replay
+    from whaletrials.studies.atlantic_minke.likelihood import Likelihood, Problem
+    from whaletrials.studies.atlantic_minke.search import plain_start
+
+    data = minke.read_data()
+    for trial in minke.read_trials("all"):
+        problem = Problem(trial, data)
+        point = plain_start(problem) + wobble(len(problem.model.names), 0.3)
+        likelihood, objectives = Likelihood(problem), []
+        for targets in (problem.observed, problem.draw(1, 0)):
+            likelihood.aim_at(targets)
+            objectives.append(likelihood(point).value)
+        past, _ = replay(problem, point[:, None], [problem.observed])
+        values = dict(zip(problem.model.names, np.exp(point), strict=True))
+        sizes = [*past.record.mothers[-1, :, 0], *past.abundance()[60, :, 0]]
+        yield trial.name, values, [*objectives, *sizes]
+
+
+def wnp_minke():
+    from whaletrials import data_path
+    from whaletrials.studies.pacific_minke import inputs
+
+    files = {
+        n: data_path(f"wnp_minke/synthetic/{n}.csv") for n in ("catches", "bycatch", "set_nets")
+    }
+    for label, given in {"snapshot": {}, "history": files | {"dispersal": [0.01, 0.02]}}.items():
+        for key, model in inputs.prepare(**given).models.items():
+            point = wobble(len(model.names), 0.3) + 9.8 * np.char.startswith(model.names, "size")
+            expected = model.expected(padded(point[:, None]))[:100:10, 0]
+            yield f"{key} {label}", {}, [model.objective(point, model.targets).value, *expected]
+
+
+def pcfg():
+    from whaletrials.studies.gray import pcfg
+    from whaletrials.studies.gray.pcfg.dynamics import derive
+    from whaletrials.studies.gray.pcfg.history import reconstruct
+    from whaletrials.studies.gray.pcfg.trials import problem_of
+
+    for trial in pcfg.read_trials("GB01A,GP01C,GI09B"):
+        problem = problem_of(trial, pcfg.read_inputs(), pcfg.Settings())
+        drawn = problem.parameters(
+            np.where(np.array(problem.free) == "survival", 0.7, 0.3)[:, None]
+        )
+        sizes = reconstruct(derive(drawn), drawn, problem.catches).sizes[:, ::20, 0]
+        yield trial.trial, {}, [*problem.log_likelihood(drawn), *sizes.ravel()]
+
+
+def gray_rangewide():
+    from whaletrials.studies.gray import rangewide
+    from whaletrials.studies.gray.rangewide.dynamics import ABUNDANCE
+    from whaletrials.studies.gray.rangewide.fit import draw_start
+
+    for name, likelihood in rangewide.plan(rangewide.read_inputs()).likelihoods.items():
+        point = draw_start(likelihood, np.random.default_rng(1))
+        sizes = likelihood.model.run(padded(point[:, None])).record[-1, ABUNDANCE, :, 0]
+        yield name, {}, [likelihood(point).value, *sizes]
+
+
+def single_stock():
+    from whaletrials import run_trials
+
+    for trial in ("F1-T1-D1", "F2-T1-R4"):
+        result = run_trials(trial, "constant_catch(catch=0.5)", replicates=2)
+        yield trial, {}, [result.value("final_depletion_p50"), result.value("total_catch_p50")]
+
+
+MODELS = [fin, na_minke, wnp_minke, pcfg, gray_rangewide, single_stock]
+
+if __name__ == "__main__":
+    rows = {
+        f"{model.__name__} {name}": {"at": at, "gives": list(map(float, values))}
+        for model in MODELS
+        for name, at, values in model()
+    }
+    lines = (f"{json.dumps(name)}: {json.dumps(row)}" for name, row in rows.items())
+    FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")

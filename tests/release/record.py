@@ -1,0 +1,49 @@
+"""`python -m tests.release.record` rewrites the record of the papers' inputs and settings.
+
+Run it after a deliberate change to a bundled table, to how one is read, or to a report's defaults.
+It reads the tables of release 0.1 too, since users' copies still hold those.
+"""
+
+import contextlib
+import json
+import tempfile
+from pathlib import Path
+
+from tests.release import unpack
+
+from whaletrials.files import published, record
+from whaletrials.files.workspace import BUNDLED
+from whaletrials.reporting import build, parameters, plan
+
+BY_ROW = ("trials.csv", "cases.csv", "variants.csv", "hypotheses.csv")
+
+
+def current(folders):
+    found = {"tables": {}, "rows": {}, "parameters": {}}
+    for folder in folders:
+        with contextlib.chdir(folder):
+            for name, path in plan.reports().items():
+                defaults = {key: each.default for key, each in parameters.declared(path).items()}
+                found["parameters"][name] = defaults | found["parameters"].get(name, {})
+                build.check(plan.Run(name, path, {}, False))
+                for reading in record.readings.values():
+                    note(found, reading.source.removeprefix("data/"), reading.table)
+    return found
+
+
+def note(found, name, table):
+    if name.endswith(".csv"):
+        found["tables"][name] = sorted({*found["tables"].get(name, []), table.attrs["digest"]})
+    if name.endswith(BY_ROW):
+        found["rows"][name] = sorted({*found["rows"].get(name, []), *published.row_digests(table)})
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        parts = current([BUNDLED, unpack(Path(scratch))])
+    lines = {
+        part: ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in sorted(own.items()))
+        for part, own in parts.items()
+    }
+    text = ",\n".join(f'"{part}": {{\n{own}\n}}' for part, own in lines.items())
+    published.RECORD.write_text(f"{{\n{text}\n}}\n")
