@@ -16,9 +16,17 @@ MOST_STORED = 200_000_000
 class InputError(ValueError):
     """A file, parameter or name cannot be used. The message says which and why."""
 
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows. The cause is in the input, so the library's frames are noise."""
+        return [f"InputError: {self}"]
+
 
 class RunError(RuntimeError):
     """A run stopped for a known cause, such as a rule that failed or a worker that died."""
+
+
+class DataWarning(UserWarning):
+    """A table was read, but may not mean what it was taken to. The message says how to settle it."""
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
@@ -43,7 +51,7 @@ def as_list(value: Any) -> list[Any]:
         return [item for item in items if item]
     if value is None:
         return []
-    return list(value) if isinstance(value, Iterable) else [value]
+    return list(value) if isinstance(value, Iterable) and not callable(value) else [value]
 
 
 def choose_one(what: str, name: object, known: Iterable[Any]) -> Any:

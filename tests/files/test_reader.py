@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from whaletrials import InputError, data_path, read_catches, read_surveys
-from whaletrials.files import cells, series
+from whaletrials.files import grid, record, series
 
 surveys = st.dictionaries(
     st.integers(1900, 2030),
@@ -123,13 +123,12 @@ def test_every_way_to_give_an_estimate_and_its_uncertainty(file, text):
     ],
 )
 def test_every_way_to_give_catches_by_sex(file, text):
-    series.remarks.clear()
     assert series.catch_array(read_catches(file(text)), range(2000, 2003))[:, 0].tolist() == [
         [3, 1],
         [0, 0],
         [0, 2],
     ]
-    assert "no row for 2001" in series.remarks[0]
+    assert "no row for 2001" in record.reading_of(read_catches(file(text))).remarks[0]
 
 
 @pytest.mark.parametrize(
@@ -214,9 +213,9 @@ def test_what_is_doubtful_is_refused_with_its_place(file, read, text, message):
 
 def test_sizes_far_beyond_real_use_are_refused(file):
     with pytest.raises(InputError, match="200,000 rows"):
-        read_catches(file("year,catch\n" + "2000,1\n" * (cells.MOST_ROWS + 5)))
+        read_catches(file("year,catch\n" + "2000,1\n" * (grid.MOST_ROWS + 5)))
     with pytest.raises(InputError, match="20 MB"):
-        read_catches(file("x" * (cells.MOST_BYTES + 1)))
+        read_catches(file("x" * (grid.MOST_BYTES + 1)))
 
 
 def test_one_workbook_may_hold_both_tables():

@@ -5,53 +5,37 @@ import csv
 import hashlib
 import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import Any, TypeAlias
 
 import pandas as pd
 
 from whaletrials.errors import InputError
-from whaletrials.files.workspace import shown
+from whaletrials.files import record
+from whaletrials.files.choices import Source
+from whaletrials.files.grid import MOST_BYTES, MOST_COLUMNS, SPACES, Grid, Row, check_size
+from whaletrials.files.numbers import is_number
+from whaletrials.files.workbook import sheets
+from whaletrials.files.workspace import located, shown
 
-Source: TypeAlias = str | Path | pd.DataFrame
-Row: TypeAlias = tuple[int, list[Any]]  # Its number as the user sees it, and its cells.
-
-MOST_BYTES = 20_000_000
-MOST_ROWS = 200_000
-MOST_COLUMNS = 500
-SPACES = "spaces"
 # Not a spreadsheet's #N/A or #REF!, nor a label such as #12, any of which may begin a row of data.
 COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|\d{1,3}\b)")
-
-inputs_read: dict[str, str] = {}  # Name and SHA-256 of each file read, for a report's provenance.
-
-
-@dataclass(frozen=True)
-class Grid:
-    """One way to read a source: a sheet of a workbook, or text split at one delimiter."""
-
-    name: str
-    rows: list[Row]
-    delimiter: str = ""
 
 
 def read_bytes(path: Path) -> bytes:
     """A user's file, noted for the record, unless it is missing or too large."""
     try:
-        if path.exists() and not path.is_dir():
-            with path.open("rb") as file:
-                content = file.read(MOST_BYTES + 1)
-        else:
-            raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'no such file'}.")
+        found = located(path)
+        if not found.exists() or found.is_dir():
+            raise InputError(f"{path}: {'this is a folder' if found.is_dir() else 'no such file'}.")
+        with found.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
     if len(content) > MOST_BYTES:
         raise InputError(f"{path}: the file is over the limit of {MOST_BYTES // 10**6} MB.")
-    inputs_read[shown(path)] = hashlib.sha256(content).hexdigest()
+    record.files[shown(path)] = hashlib.sha256(content).hexdigest()
     return content
 
 
@@ -62,24 +46,20 @@ def grids(source: Source, what: str) -> Iterator[Grid]:
         return
     if not isinstance(source, str | Path):
         raise InputError(f"{what} must be a path or a DataFrame, not {type(source).__name__}.")
-    path = Path(source).expanduser()
+    path = Path(source)
     content, name = read_bytes(path), shown(path)
     if content.startswith(b"PK\x03\x04"):
-        yield from _sheets(content, name)
+        yield from sheets(content, name)
+    elif path.name.startswith("~$"):
+        raise InputError(f"{name}: this is Excel's lock file. The workbook is {path.name[2:]}.")
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: this is an old or locked Excel file. Save it as xlsx or CSV.")
     else:
         yield from _split(decode(content, name), name)
 
 
-def _check_size(name: str, rows: int, columns: int = 0) -> None:
-    for size, most, unit in [(rows, MOST_ROWS, "rows"), (columns, MOST_COLUMNS, "columns")]:
-        if size > most:
-            raise InputError(f"{name}: the table is over the limit of {most:,} {unit}.")
-
-
 def _frame(frame: pd.DataFrame, name: str) -> Grid:
-    _check_size(name, *frame.shape)
+    check_size(name, *frame.shape)
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
@@ -106,9 +86,10 @@ def decode(content: bytes, name: str) -> str:
 
 
 def _split(text: str, name: str) -> Iterator[Grid]:
-    _check_size(name, max(text.count("\n"), text.count("\r")) - 1)
+    check_size(name, max(text.count("\n"), text.count("\r")) - 1)
     # Blanked before parsing, since a comment may hold a stray quote.
     lines = ["\n" if COMMENT.match(line) else line for line in io.StringIO(text, None)]
+    _restore_header(lines, text)
     for delimiter in ",;\t|":
         if delimiter in text:
             yield Grid(name, list(_delimited(lines, delimiter, name)), delimiter)
@@ -120,11 +101,21 @@ def _split(text: str, name: str) -> Iterator[Grid]:
         )
 
 
+def _restore_header(lines: list[str], text: str) -> None:
+    """If the data begin straight after the comments, the last of those is the header."""
+    first = next((place for place, line in enumerate(lines) if line.strip()), 0)
+    cells = re.split(r"[\s,;|]+", "".join(lines[first : first + 1])[:1000].strip())
+    if len(cells) > 1 and 2 * sum(map(is_number, cells)) >= len(cells):
+        comments = list(islice(io.StringIO(text, None), first))
+        for place in [n for n, line in enumerate(comments) if re.search(r"[^\W\d_]", line)][-1:]:
+            lines[place] = comments[place].lstrip("# \t")
+
+
 def _delimited(lines: list[str], delimiter: str, name: str) -> Iterator[Row]:
     reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
     try:
         for cells in reader:
-            _check_size(name, 0, len(cells))
+            check_size(name, 0, len(cells))
             swallowed = reader.line_num > number and "".join(lines[number - 1 : reader.line_num])
             if swallowed and swallowed.count('"') % 2:
                 raise InputError(f"{name}, row {number}: a quotation mark is never closed.")
@@ -132,46 +123,3 @@ def _delimited(lines: list[str], delimiter: str, name: str) -> Iterator[Row]:
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{name}, row {number}: {error}.") from None
-
-
-def _sheets(content: bytes, name: str) -> Iterator[Grid]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > 5 * MOST_BYTES:
-            raise InputError(
-                f"{name}: unpacked, it is over the limit of {MOST_BYTES // 200_000} MB."
-            )
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = [
-                Grid(f"{name}, sheet {s.title!r}", _sheet_rows(s, name)) for s in book.worksheets
-            ]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no error type of its own for a damaged file.
-        raise InputError(f"{name}: this is not a readable xlsx workbook ({error}).") from None
-    yield from sheets
-
-
-def _sheet_rows(sheet: Any, name: str) -> list[Row]:
-    sheet.reset_dimensions()  # Some programs record the wrong size.
-    rows = []
-    for number, cells in enumerate(sheet.iter_rows(), 1):
-        values = [_cell_value(cell) for cell in cells]
-        if any(value != "" for value in values):
-            _check_size(name, number - 1, max(i for i, v in enumerate(values) if v != ""))
-            rows.append((number, values[: MOST_COLUMNS + 1]))
-    return rows
-
-
-class Percentage(float):
-    """A fraction that a spreadsheet shows as a percentage: 0.2 for 20%."""
-
-
-def _cell_value(cell: Any) -> Any:
-    if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
-        return Percentage(cell.value)
-    return "" if cell.value is None else cell.value

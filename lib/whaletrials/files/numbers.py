@@ -8,8 +8,6 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
-from whaletrials.files.cells import Percentage
-
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "."}
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -19,7 +17,19 @@ _WITH_DECIMAL = {
     )
     for mark, other in (".,", ",.")
 }
-_SEASON = re.compile(r"(\d{4}) ?[/–-] ?(\d{2}|\d{4})")
+_SEASON = re.compile(r"(\d{4}) ?[/–_-] ?(\d{2}|\d{4})")
+
+
+class Percentage(float):
+    """A fraction that a spreadsheet shows as a percentage: 0.2 for 20%."""
+
+
+class Merged(float):
+    """A number that a spreadsheet shows once, across this row and the one above."""
+
+
+class Unsaved(str):
+    """A formula whose value was never calculated."""
 
 
 def text_of(cell: Any) -> str:
@@ -27,6 +37,16 @@ def text_of(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return unicodedata.normalize("NFKC", str(cell)).replace("\u200b", "").strip()
+
+
+def simplified(text: Any) -> str:
+    """A header or a label without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", text_of(text)[:200].casefold())
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell can be read as a number."""
+    return bool(_marks(cell)) if isinstance(cell, str) else isinstance(cell, Real)
 
 
 def is_blank(cell: Any) -> bool:
@@ -41,7 +61,8 @@ def _digits(cell: str) -> str:
 
 def _marks(cell: str) -> list[str]:
     """The decimal marks under which a cell is a number."""
-    return [mark for mark, pattern in _WITH_DECIMAL.items() if pattern.fullmatch(_digits(cell))]
+    digits = _digits(cell) if len(cell) < 100 else ""
+    return [mark for mark, pattern in _WITH_DECIMAL.items() if pattern.fullmatch(digits)]
 
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:

@@ -2,14 +2,18 @@
 
 import json
 import re
+import warnings
+from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 import xarray as xr
 
-from whaletrials.errors import InputError
+from whaletrials.errors import InputError, choose_one, unknown
 from whaletrials.files.numbers import text_of
 
 if TYPE_CHECKING:
@@ -17,6 +21,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 VALUES = ["value", "mc_error", "published"]
+_TABLE = "table_"  # Begins the name of an attribute of the data that holds a table, as JSON.
 # A spreadsheet runs text that starts like a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
@@ -71,10 +76,77 @@ class Result:
             raise KeyError(f"{len(rows)} rows have statistic {statistic!r} and {keys}.")
         return float(rows["value"].iloc[0])
 
+    @property
+    def warnings(self) -> list[str]:
+        """What must be said beside any answer drawn from it, such as a fit that failed."""
+        return list(json.loads(self.data.attrs.get("warnings", "[]")))
+
+    @property
+    def notes(self) -> list[str]:
+        """What is worth knowing but is no failure, such as a parameter at its bound."""
+        return list(json.loads(self.data.attrs.get("notes", "[]")))
+
+    def extended(
+        self,
+        statistics: pd.DataFrame | None = None,
+        *,
+        warnings: Iterable[str] = (),
+        notes: Iterable[str] = (),
+        **tables: pd.DataFrame,
+    ) -> Self:
+        """A copy with more statistics, warnings and notes, and with further tables for `frame`."""
+        said = {"warnings": [*self.warnings, *warnings], "notes": [*self.notes, *notes]}
+        attrs = {name: json.dumps(list(dict.fromkeys(texts))) for name, texts in said.items()}
+        attrs |= {_TABLE + name: json.dumps(own.to_dict("list")) for name, own in tables.items()}
+        made = copy(self)
+        made.data = self.data.assign_attrs(attrs)
+        if statistics is not None and len(statistics):
+            made.statistics = pd.concat([self.statistics, statistics])
+            Result.__post_init__(made)
+        return made
+
+    @property
+    def contents(self) -> pd.DataFrame:
+        """What `frame` can give: each variable's meaning, with its units, and its labels."""
+        rows = {
+            str(name): (own.attrs.get("long_name", ""), ", ".join(map(str, own.dims)))
+            for name, own in self.data.data_vars.items()
+        }
+        for name, text in self.data.attrs.items():
+            if name.startswith(_TABLE):
+                rows[name.removeprefix(_TABLE)] = "A table", ", ".join(json.loads(text))
+        return pd.DataFrame(rows, ["meaning", "labels"]).T.rename_axis("variable")
+
+    def frame(self, variable: str, **labels: Any) -> pd.DataFrame:
+        """A variable as a tidy table, after picking labels such as `stock="C2"` or `year=[2020, 2030]`.
+
+        It has a column for each label, and then `value`, or percentiles such as `p5`, `p50` and `p95`.
+        For a run with `keep_replicates`, `replicate="all"` gives each replicate's `value`.
+        """
+        self._check_trajectories()
+        name = choose_one("variable", variable, self.contents.index)
+        if _TABLE + name in self.data.attrs:
+            table = pd.DataFrame(json.loads(self.data.attrs[_TABLE + name]))
+            for label, wanted in labels.items():
+                table = table[_matches(label, table.get(label), wanted, table)]
+            return table.reset_index(drop=True)
+        if "replicate" in labels and "replicate" not in self.data[name].dims:
+            if f"replicate_{name}" not in self.data:
+                raise InputError(
+                    f"Each replicate of {name} is kept only with keep_replicates=True."
+                )
+            name = f"replicate_{name}"
+        return _tidy(self.data[name], labels)
+
+    def _check_trajectories(self) -> None:
+        if self.data.attrs.get("missing"):
+            raise InputError(self.data.attrs["missing"])
+
     def plot(self, variable: str | None = None, **selection: Any) -> "Figure":
         """Draw a variable of `data`, after picking labels such as `trial="T1-D1"`."""
         from whaletrials.reporting.plots import overview
 
+        self._check_trajectories()
         return overview(self.data, variable, selection)
 
     def _summary(self) -> pd.DataFrame:
@@ -90,13 +162,17 @@ class Result:
         return wide.fillna("").rename_axis(columns=None)
 
     def _footnote(self) -> str:
-        return f"± is the Monte Carlo error. The table .statistics has all {len(self.statistics):,} rows."
+        lines = [
+            f"± is the Monte Carlo error. The table .statistics has all {len(self.statistics):,} rows."
+        ]
+        return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
 
     def __repr__(self) -> str:
         return f"{self._summary().to_string(max_rows=40)}\n{self._footnote()}"
 
     def _repr_html_(self) -> str:
-        return f"{self._summary().to_html(max_rows=40, border=0)}<p>{self._footnote()}</p>"
+        footnote = escape(self._footnote()).replace("\n", "<br>")
+        return f"{self._summary().to_html(max_rows=40, border=0)}<p>{footnote}</p>"
 
     def save(self, folder: str | Path) -> None:
         """Write `statistics.csv`, `results.nc` and `run.json` into a folder."""
@@ -114,6 +190,36 @@ class Result:
         data = self.data.assign_attrs(format_version=FORMAT_VERSION)
         # Built in memory, since HDF5 can crash the process when a disk fills.
         (folder / "results.nc").write_bytes(data.to_netcdf(engine="h5netcdf"))
+
+
+def _matches(label: str, values: Any, wanted: Any, known: Iterable[Any]) -> Any:
+    """Which of a label's values are wanted: one, a list, a slice with both ends, or "all"."""
+    if values is None:
+        raise unknown("label", label, known)
+    values = pd.Series(values)
+    if isinstance(wanted, slice):
+        first = values.min() if wanted.start is None else wanted.start
+        return values.between(first, values.max() if wanted.stop is None else wanted.stop)
+    texts = values.map({value: text_of(value) for value in values.unique()})
+    asked = [text_of(each) for each in (wanted if pd.api.types.is_list_like(wanted) else [wanted])]
+    if asked == ["all"] and "all" not in set(texts):
+        return texts.notna()
+    return texts.isin([choose_one(label, each, texts.unique()) for each in asked])
+
+
+def _tidy(values: xr.DataArray, labels: dict[str, Any]) -> pd.DataFrame:
+    for label, wanted in labels.items():
+        own = values[label].to_numpy() if label in values.dims else None
+        values = values.isel({label: _matches(label, own, wanted, values.dims).to_numpy()})
+    columns = {"value": values}
+    if "percentile" in values.dims:
+        percents = values["percentile"].to_numpy()
+        columns = {
+            f"p{p:g}".replace(".", "_"): values.sel(percentile=p, drop=True) for p in percents
+        }
+    table = xr.Dataset(columns).expand_dims(row=1).to_dataframe().reset_index().drop(columns="row")
+    table = table[[*(name for name in table if name not in columns), *columns]]
+    return table.dropna(subset=list(columns), how="all").reset_index(drop=True)
 
 
 def _key_column(column: pd.Series) -> pd.Series:
@@ -163,6 +269,13 @@ def load_statistics(folder: Path) -> Result:
 def load(folder: str | Path) -> Result:
     """The result that a report or `Result.save` left in a folder."""
     result, path = load_statistics(Path(folder)), Path(folder) / "results.nc"
+    if not path.exists():
+        result.data.attrs["missing"] = (
+            f"{folder} has statistics, but its trajectories are not there: it has no results.nc. "
+            f"To make them, run: {result.run.get('command', 'the report again')}"
+        )
+        warnings.warn(result.data.attrs["missing"], stacklevel=2)
+        return result
     try:
         result.data = xr.load_dataset(path, engine="h5netcdf")
     except (OSError, ValueError) as error:

@@ -2,16 +2,20 @@
 
 import contextlib
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from whaletrials.errors import MOST_YEARS, InputError
-from whaletrials.files.cells import Source
-from whaletrials.files.numbers import parse_number
-from whaletrials.files.table import YEAR, Column, fail, read_table
+from whaletrials.files import doubts
+from whaletrials.files.choices import Choices, Source, parse_choices
+from whaletrials.files.header import Layout, listed
+from whaletrials.files.numbers import is_blank, parse_number, text_of
+from whaletrials.files.record import remark
+from whaletrials.files.table import YEAR, Column, Scan, fail
 
 _SEXES = {
     "female": ("f", "females", "female catch", "catch female", "catch females"),
@@ -19,36 +23,16 @@ _SEXES = {
     "unknown": ("u", "unk", "unsexed", "unknown sex", "sex unknown", "?"),
 }
 SEX = Column("sex", "text", ("gender",), choices={s: k for k, v in _SEXES.items() for s in (k, *v)})
-_CATCH_NAMES: tuple[str, ...] = (
-    "catches",
-    "total",
-    "total catch",
-    "catch total",
-    "removals",
-    "takes",
-    "take",
-)
-_CATCH_NAMES += ("landings", "landed", "number", "n", "count", "whales", "harvest", "kill")
-_ESTIMATE_NAMES: tuple[str, ...] = (
-    "n",
-    "abundance",
-    "abundance estimate",
-    "estimates",
-    "est",
-    "nhat",
-    "population",
-)
-_ESTIMATE_NAMES += (
-    "population estimate",
-    "survey estimate",
-    "estimated abundance",
-    "best estimate",
-)
+_CATCH_NAMES = ("catches", "total", "total catch", "catch total", "removals", "takes", "take",
+                "landings", "landed", "number", "n", "count", "whales", "harvest", "kill")  # fmt: skip
+_ESTIMATE_NAMES = ("n", "abundance", "abundance estimate", "estimates", "est", "nhat", "population",
+                   "population estimate", "survey estimate", "estimated abundance",
+                   "best estimate")  # fmt: skip
+_SURVEY_HEADERS = ("cv", "se", "lcl", "ucl", "lci", "uci", "95ci", "estimate", "abundance", "nhat")
+_UNCERTAINTY = ("cv", "se", "lower", "upper", "interval")
 _CV_NAMES = ("coefficient of variation", "cv percent", "cv pct", "percent cv", "cv n", "survey cv")
 _SE_NAMES = ("standard error", "std error", "std err", "sd", "standard deviation", "se n")
 _NORMAL_975 = 1.959963984540054
-
-remarks: list[str] = []  # What the reader assumed, for a report to show.
 
 
 def _area(areas: Collection[str] | None) -> Column:
@@ -63,12 +47,17 @@ def _bound(name: str, *others: str) -> Column:
     return Column(name, synonyms=names, required=False, blank=True)
 
 
-def _check_one_area(frame: pd.DataFrame, areas: Collection[str] | None) -> None:
+def _check_one_area(scan: Scan, areas: Collection[str] | None, sums: bool) -> None:
+    frame = scan.frame
     if areas is None and "area" in frame:
-        names = frame["area"].drop_duplicates()
+        names = frame["area"][~frame["area"].map(doubts.label).duplicated()]
         if len(names) > 1:
             cause = f"this is {names.iloc[1]!r} and row {names.index[0]} is {names.iloc[0]!r}"
-            raise fail(frame, names.index[1], "area", f"{cause}, but one area is needed here")
+            error = fail(frame, names.index[1], "area", f"{cause}, but one area is needed here")
+            header = scan.headers["area"]
+            advice = doubts.several_areas(header, frame["area"], frame["year"], scan.choices, sums)
+            scan.doubts.insert(0, doubts.Doubt(f"{error} {advice}", refused=True, placed=True))
+            scan.settle()
         del frame["area"]
 
 
@@ -79,30 +68,57 @@ def _check_span(frame: pd.DataFrame) -> None:
 
 
 def read_catches(
-    source: Source, areas: Collection[str] | None = None, by: Sequence[Column] = ()
+    source: Source | Choices,
+    areas: Collection[str] | None = None,
+    by: Sequence[Column] = (),
+    *,
+    sheet: str | None = None,
+    columns: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | None = None,
+    sum_over: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Catches as rows of `year`, `sex` (female, male or unknown) and `catch`.
 
     The source may give one total, a column for each sex or a row for each sex. With `areas`, it
     needs an `area` column of those names. `by` adds further keys, such as a month.
+
+    sheet: the sheet of a workbook.
+    columns: the header of each column, as in {"catch": "Fin"}. A list is summed, and None sets a
+        column aside. An area's name takes the column that holds its catches.
+    where: the rows to keep, as in {"Area": "Iceland W"}. A list is any of them.
+    sum_over: a header, such as "station", whose rows are added up within each year.
     """
+    choices = parse_choices(source, sheet, columns, where, sum_over)
     total = Column("catch", synonyms=_CATCH_NAMES, required=False, blank=True, adds_up=True)
-    by_sex = [replace(total, name=sex, synonyms=names[:5]) for sex, names in _SEXES.items()]
     keys = [YEAR, _area(areas), *by, replace(SEX, required=False, blank=True)]
-    names = [column.name for column in keys]
-    frame = read_table(source, [*keys, total, *by_sex], "catch", key=names, may_be_empty=True)
-    _check_one_area(frame, areas)
+    amounts = [total, *(replace(total, name=s, synonyms=own[:5]) for s, own in _SEXES.items())]
+    if wide := [area for area in areas or () if choices.columns.get(area)]:
+        amounts = [Column(area, adds_up=True) for area in wide]
+        del keys[1]
+    elif choices.columns.get("catch"):  # The sexes beside it may be those of some other total.
+        amounts = [total, *(each for each in amounts[1:] if each.name in choices.columns)]
+    layout = Layout("catch", keys + amounts, [each.name for each in amounts], _SURVEY_HEADERS)
+    scan = Scan(choices, layout, may_be_empty=True)
+    frame, labels = scan.frame, scan.labels
+    scan.doubts += doubts.mixed_labels(labels, choices)
+    if "catch" in frame and "catch" not in choices.columns:
+        scan.doubts += doubts.other_catches(scan.headers["catch"], frame["catch"], labels, choices)
+    _check_one_area(scan, areas, sums=True)
     _check_span(frame)
-    catches = _one_row_per_sex(frame, [name for name in names[:-1] if name in frame])
-    catches.attrs = frame.attrs
+    names = [column.name for column in keys if column.name in frame]
+    frame = scan.keyed(names)
+    scan.doubts += doubts.other_places(labels.loc[frame.index], frame[names], choices)
+    if wide:
+        frame = frame.melt(names, wide, "area", "catch", ignore_index=False)
+        frame, names = frame.assign(area=frame["area"].map(_area(areas).value)), [*names, "area"]
+    catches = _one_row_per_sex(frame, [name for name in names if name != "sex"])
+    catches = scan.finish(catches, f"{catches['catch'].sum():,.10g} whales")
     years = set(frame["year"])
     if not years:
-        remarks.append(f"{frame.attrs['source']} has no rows: every year counts as zero.")
+        remark(catches, "has no rows: every year counts as zero.")
     if missing := sorted(set(range(min(years, default=0), max(years, default=0))) - years):
-        remarks.append(
-            f"{frame.attrs['source']} has no row for {_ranges(missing)}: "
-            "years missing from a catch series count as zero."
-        )
+        gaps = year_ranges(missing)
+        remark(catches, f"has no row for {gaps}: years missing from a catch series count as zero.")
     return catches
 
 
@@ -138,7 +154,8 @@ def _one_row_per_sex(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return long.sort_values([*keys, "sex"])
 
 
-def _ranges(years: list[int]) -> str:
+def year_ranges(years: Sequence[int]) -> str:
+    """Years in order, as in "1990–1993, 1997"."""
     runs = np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)
     return ", ".join(f"{run[0]}" if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs)
 
@@ -159,23 +176,27 @@ def catch_array(catches: pd.DataFrame, years: range, areas: Sequence[str] = ()) 
 
 
 def read_surveys(
-    source: Source,
+    source: Source | Choices,
     areas: Collection[str] | None = None,
     by: Sequence[Column] = (),
     extra: Sequence[Column] = (),
     *,
     zeros: bool = True,
     needs_cv: bool = True,
+    sheet: str | None = None,
+    columns: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Abundance estimates as rows of `year`, `estimate`, `cv` and `zero_multiplier`.
 
     Uncertainty may be a CV, a standard error or a lognormal 95% interval, tried in that order.
     A zero estimate has no CV; it needs the estimate that one sighting would have given, and is
     refused unless `zeros`. `areas` and `by` are as for catches; `extra` columns are passed on.
-    Estimates may share a year if they differ.
+    Estimates may share a year if they differ. `sheet`, `columns` and `where` are as for catches.
     """
+    choices = parse_choices(source, sheet, columns, where)
     optional = Column("se", synonyms=_SE_NAMES, required=False, blank=True)
-    columns = [
+    declared = [
         *(YEAR, _area(areas), *by),
         Column("estimate", synonyms=_ESTIMATE_NAMES),
         Column("cv", "cv", _CV_NAMES, required=False, blank=True, high=10),
@@ -185,21 +206,43 @@ def read_surveys(
         replace(optional, name="zero_multiplier", synonyms=("poisson multiplier",)),
         *extra,
     ]  # fmt: skip
-    keys = ["year", "area", *(column.name for column in by), "estimate"]
-    frame = read_table(source, columns, "survey", key=keys)
-    _check_one_area(frame, areas)
+    if chosen := [name for name in _UNCERTAINTY if choices.columns.get(name)]:
+        declared = [c for c in declared if c.name not in _UNCERTAINTY or c.name in chosen]
+    layout = Layout("survey", declared, _UNCERTAINTY if needs_cv else ())
+    scan = Scan(choices, layout, skip=_is_no_survey)
+    frame, labels = scan.frame, scan.labels
+    keys = [name for name in ("year", "area", *(column.name for column in by)) if name in frame]
+    scan.doubts += doubts.mixed_labels(labels, choices)
+    scan.doubts += doubts.other_places(labels, frame[keys], choices)
+    if "estimate" not in choices.columns:
+        scan.doubts += doubts.other_estimates(scan.headers["estimate"], labels, choices)
+    scan.doubts += [] if chosen else doubts.other_cvs(labels, choices)
+    scan.doubts += doubts.withdrawn(labels, choices)
+    _check_one_area(scan, areas, sums=False)
     _check_span(frame)
+    frame = scan.keyed([*keys, "estimate"])
     zero = frame["estimate"] == 0
     frame["cv"] = _cvs(frame, zero) if needs_cv else frame.get("cv", np.nan)
     frame["zero_multiplier"] = frame.get("zero_multiplier", np.nan)
     for row in frame.index[zero & ~((frame["zero_multiplier"] > 0) & zeros)]:
         cause = "a zero needs a zero_multiplier, the estimate that one sighting would have given"
         raise fail(frame, row, "estimate", cause if zeros else "this model cannot use a zero")
-    return frame.drop(columns=["se", "lower", "upper", "interval"], errors="ignore")
+    frame = frame.drop(columns=list(_UNCERTAINTY[1:]), errors="ignore")
+    frame = scan.finish(frame, f"{len(frame):,} estimates")
+    if scan.skipped:
+        rows = listed(scan.skipped, 12).replace("'", "")
+        remark(frame, f"has no estimate in these rows, which are taken as no survey: {rows}.")
+    return frame
+
+
+def _is_no_survey(cells: dict[str, Any]) -> bool:
+    """Whether a row has neither an estimate nor its uncertainty. The IWC's programs write -1."""
+    given = (cells[name] for name in ("estimate", *_UNCERTAINTY) if name in cells)
+    return all(is_blank(cell) or re.fullmatch(r"[-−]1([.,]0*)?", text_of(cell)) for cell in given)
 
 
 def _cvs(frame: pd.DataFrame, zero: pd.Series) -> pd.Series:
-    forms = [name for name in ("cv", "se", "lower", "upper", "interval") if name in frame]
+    forms = [name for name in _UNCERTAINTY if name in frame]
     given = frame.reindex(columns=["cv", "se", "lower", "upper"])
     for row, text in frame.get("interval", pd.Series()).items():
         if text and given.loc[row].isna().all():

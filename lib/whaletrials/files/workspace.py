@@ -1,7 +1,9 @@
 """Where the notebooks and data are: in the analyst's working copy, or else with the package."""
 
+import filecmp
 import os
-import shutil
+import uuid
+from collections.abc import Sequence
 from pathlib import Path
 
 from whaletrials.digest import PACKAGE
@@ -9,6 +11,7 @@ from whaletrials.errors import InputError
 
 BUNDLED = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent.parent
 _FOLDERS = ("notebooks", "data")
+report_folders: list[Path] = []  # Set by a `Report`.
 
 
 def workspace(start: Path | None = None) -> Path:
@@ -26,9 +29,24 @@ def data_path(name: str) -> Path:
     return own if own.exists() else BUNDLED / "data" / name
 
 
+def located(path: Path) -> Path:
+    """Where a path leads. In a report, a relative one may start from the current folder, the working
+    copy or the notebook's folder, so that it means the same however the notebook is run."""
+    path = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib raises on a name like ~$a.xlsx)
+    if path.is_absolute() or not report_folders:
+        return path
+    places = [each for folder in (Path(), *report_folders) if (each := folder / path).exists()]
+    for other in places[1:]:
+        if not (other.samefile(places[0]) or filecmp.cmp(other, places[0], shallow=False)):
+            raise InputError(
+                f"{path} could be {places[0].absolute()} or {other}. Give its full path."
+            )
+    return next(iter(places), path)
+
+
 def notebooks() -> dict[str, Path]:
     """Every notebook by name. The working copy's replace the package's."""
-    paths = [path for root in (BUNDLED, workspace()) for path in root.glob("notebooks/*.ipynb")]
+    paths = [p for root in (BUNDLED, workspace()) for p in root.glob("notebooks/[!.]*.ipynb")]
     return dict(sorted({path.stem: path for path in paths}.items()))
 
 
@@ -40,18 +58,31 @@ def shown(path: Path) -> str:
     return str(path)
 
 
-def copy_to(folder: Path) -> tuple[int, int]:
-    """Make a working copy. Returns the numbers of files copied, and left as they were."""
-    files = [path for name in _FOLDERS for path in (BUNDLED / name).rglob("*") if path.is_file()]
-    files = [p for p in files if not any(part[0] == "." for part in p.relative_to(BUNDLED).parts)]
-    copied = 0
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Write a file, or the one that it links to, whole or not at all."""
+    path = path.resolve()
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
-        for source in files:
-            target = folder / source.relative_to(BUNDLED)
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def copy_to(
+    folder: Path, sources: Sequence[str] = _FOLDERS, root: Path = BUNDLED
+) -> tuple[int, int]:
+    """Make a working copy. Returns the numbers of files copied, and left as they were."""
+    files = [path for name in sources for path in (root / name).rglob("*") if path.is_file()]
+    files = [p for p in files if not any(part[0] in "._" for part in p.relative_to(root).parts)]
+    copied = 0
+    for source in files:
+        target = folder / source.relative_to(root)
+        try:
             if not (target.exists() or target.is_symlink()):
                 target.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source, target)  # Not its mode: an install may be read-only.
+                write_whole(target, source.read_bytes())
                 copied += 1
-    except OSError as error:
-        raise InputError(f"Cannot write to {error.filename or folder}: {error.strerror}.") from None
+        except OSError as error:
+            raise InputError(f"Cannot write to {target}: {error.strerror}.") from None
     return copied, len(files) - copied
