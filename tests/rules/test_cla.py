@@ -207,3 +207,10 @@ def test_the_sex_ratio_rule_and_capping():
         [15, 3],
         [5, 1],
     ]
+
+
+def test_strongly_correlated_surveys():
+    catches = pd.DataFrame({"year": range(1960, 2020), "catch": 100})
+    surveys = pd.DataFrame({"year": range(2001, 2020, 2), "estimate": range(15000, 17000, 200)})
+    result = catch_limit(catches, surveys, 2020, covariance=0.01 * (0.8 + 0.2 * np.eye(10)))
+    assert result.converged and result.nominal == pytest.approx(181.13, abs=0.05)

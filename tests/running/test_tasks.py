@@ -1,4 +1,7 @@
+import dataclasses
 import errno
+import functools
+import operator
 import os
 import socket
 import subprocess
@@ -11,10 +14,10 @@ import pandas as pd
 import psutil
 import pytest
 
-from whaletrials import InputError, RunError, run_trials
+from whaletrials import InputError, RunError, pbr, run_trials
 from whaletrials.rules.catalogue import resolve
-from whaletrials.running import cluster, store, workers
-from whaletrials.running.fingerprint import Fingerprint
+from whaletrials.running import cluster, store, tasks, workers
+from whaletrials.running.fingerprint import fingerprint
 from whaletrials.running.tasks import run_tasks
 
 
@@ -24,12 +27,12 @@ def kept(tmp_path, monkeypatch):
     return tmp_path / "kept" / "results"
 
 
-def stamped(number):
-    return {"number": number, "when": time.monotonic_ns()}
-
-
 def stamps(*numbers):
-    return [int(each["when"]) for each in run_tasks(stamped, [(n,) for n in numbers], "Test")]
+    """The time at which each of some tasks of the library's own was done."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tasks.np, "concatenate", lambda *_, **__: time.monotonic_ns())
+        done = run_tasks(tasks.joined, [([{"when": n}],) for n in numbers], "Test")
+    return [int(each["when"]) for each in done]
 
 
 def test_finished_work_is_kept_unless_it_is_damaged_or_the_run_is_fresh(kept, monkeypatch):
@@ -78,38 +81,93 @@ def users_rule(folder, rate=0.01, last=3):
     return resolve(f"{folder / 'rules.py'}:mine")["mine"]
 
 
-def test_any_change_to_a_rule_or_its_data_changes_the_key(tmp_path):
-    rules = [
-        users_rule(tmp_path / "a"),
-        users_rule(tmp_path / "b", rate=0.02),
-        users_rule(tmp_path / "c", last=2),
-    ]
+def test_any_change_to_the_data_changes_the_key():
     frame = pd.DataFrame({"year": [1, 2], "area": ["A", "B"]})
-    things = [
-        *rules,
-        frame,
-        frame.assign(area=["A", "C"]),
-        np.zeros(2),
-        np.zeros((1, 2)),
-        1,
-        1.0,
-        "1",
-    ]
-    things += map(lambda rate: lambda observed: rate, (1, 2))
-    assert len({Fingerprint(thing).digest for thing in things}) == len(things)
-    assert (
-        Fingerprint(resolve(f"{tmp_path / 'a' / 'rules.py'}:mine")["mine"]).digest
-        == Fingerprint(rules[0]).digest
-    )
+    things = [frame, frame.assign(area=["A", "C"]), np.zeros(2), np.zeros((1, 2)), 1, 1.0, "1"]
+    things += resolve("C,NH,pbr,pbr(recovery_factor=0.1)").values()
+    assert len({fingerprint(thing) for thing in things} - {None}) == len(things)
 
 
-def test_an_edit_to_a_helper_beside_the_rule_is_not_served_stale(tmp_path):
-    users_rule(tmp_path / "edited")
-    spec, results = f"{tmp_path / 'edited' / 'rules.py'}:mine", []
-    for body in ("x.min()", "2 * x.max()"):
-        (tmp_path / "edited" / "helper_edited.py").write_text(f"def trimmed(x):\n    return {body}")
-        results.append(run_trials("T1-D1", spec, replicates=4).value("total_catch_p50"))
-    assert results[0] < results[1]
+class Wrapper:
+    def __init__(self):
+        functools.update_wrapper(self, pbr)
+
+    def __call__(self, observed):
+        return observed.estimates[-1:].mean() / 200
+
+
+@dataclasses.dataclass
+class Lazy:
+    @functools.cached_property
+    def rate(self):
+        return 1 / 200
+
+    def __call__(self, observed):
+        return self.rate * observed.estimates[-1]
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_any_callable_is_a_rule_and_none_of_its_results_is_kept(kept, tmp_path, monkeypatch, jobs):
+    monkeypatch.setenv("WHALETRIALS_JOBS", jobs)
+    monkeypatch.setattr(workers, "_PATIENCE_SECONDS", 0)
+    with (tmp_path / "log").open("w") as log:
+
+        @functools.wraps(pbr)
+        def logged(observed):
+            print(observed.year, file=log)
+            return observed.estimates[-1:].mean() / 200
+
+        rules = {"a": lambda o: o.estimates[-1] / 200, "b": logged, "c": Wrapper(), "d": Lazy()}
+        result = run_trials("T1-D1", rules | {"e": operator.attrgetter("year")}, replicates=6)
+    totals = result.select("total_catch_p95")["value"].tolist()
+    assert totals[1:4] == pytest.approx([totals[0]] * 3)
+    assert not list(kept.glob("*"))
+
+
+def test_leaving_python_from_a_rule_is_a_failure():
+    with pytest.raises(RunError, match=r"replicate 1, year 0\. SystemExit"):
+        run_trials("T1-D1", lambda observed: sys.exit(), replicates=2)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "from aids.rates import RATE\ndef mine(o):\n    return RATE",
+        "def mine(o):\n    from aids.rates import RATE\n    return RATE",
+    ],
+)
+def test_an_edit_to_a_helper_beside_the_rule_is_seen_at_once(tmp_path, rule):
+    (tmp_path / "aids").mkdir()
+    (tmp_path / "rules.py").write_text(rule)
+    totals = []
+    for rate in (0.1, 0.2):
+        (tmp_path / "aids/rates.py").write_text(f"RATE = {rate}")
+        result = run_trials("T1-D1", f"{tmp_path / 'rules.py'}:mine", replicates=2)
+        totals.append(result.value("total_catch_p50"))
+    assert totals[1] == pytest.approx(2 * totals[0])
+
+
+def test_a_damaged_kernel_is_compiled_again(tmp_path):
+    code = "import numpy as np; from whaletrials.surveys.sightings import _poisson as p;"
+    command = [sys.executable, "-c", code + "assert p(np.ones(1), np.full(1, 0.5)) == 1"]
+    for pattern in ("*.nbc", "*.nbi", None):
+        subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
+        if pattern:
+            (path,) = tmp_path.rglob(pattern)
+            path.write_bytes(path.read_bytes()[:200])
+
+
+def test_a_cluster_with_no_workers_left_says_so(tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(cluster, "_IDLE_SECONDS", 0)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **options
+    ) as running:
+        work = [functools.partial(time.sleep, 0.2)] * 50
+        with pytest.raises(RunError, match="no workers left"):
+            cluster.run_on_cluster(work, running.scheduler_address, lambda *_: running.scale(0))
 
 
 @pytest.fixture(scope="module")
@@ -163,11 +221,10 @@ def processes():
     return {int(each["process"]) for each in share_the_work(lambda: None)}
 
 
-def test_a_killed_worker_stops_the_run_and_loses_nothing(kept, monkeypatch):
+def test_a_killed_worker_stops_the_run(monkeypatch):
     monkeypatch.setenv("WHALETRIALS_JOBS", "2")
     with pytest.raises(RunError, match="worker process died"):
         share_the_work(lambda: psutil.Process().kill())
-    assert list(kept.glob("*.npz"))
 
 
 def test_a_worker_of_another_version_and_an_absent_scheduler_are_named(scheduler, monkeypatch):

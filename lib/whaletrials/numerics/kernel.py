@@ -1,7 +1,10 @@
 """The one way to compile a function."""
 
+import contextlib
 import os
+import pickle
 import tempfile
+import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -9,6 +12,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numpy.typing import NDArray
 
 from whaletrials.digest import module_digest
@@ -38,15 +42,55 @@ def _cache_root() -> Path:
     return Path(tempfile.mkdtemp(prefix="whaletrials-kernels-"))
 
 
+class _CheckedFile(IndexDataCacheFile):
+    """Machine code with a checksum. Loading damaged code could crash the process."""
+
+    def _save_data(self, name: str, data: Any) -> None:
+        content = self._dump(data)
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(zlib.crc32(content).to_bytes(4) + content)
+
+    def _load_data(self, name: str) -> Any:
+        content = Path(self._data_path(name)).read_bytes()
+        return (
+            pickle.loads(content[4:])
+            if content[:4] == zlib.crc32(content[4:]).to_bytes(4)
+            else None
+        )
+
+
+class _HealingCache(FunctionCache):
+    """A damaged entry is compiled again, and a full disk costs only the keeping."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFile
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, result)
+
+
 def _compile(function: F, **options: Any) -> F:
     # numba notices an edit to a kernel's own file but not to a kernel that it calls, so the cache
     # folder is named for the source of the module and of all that it imports.
     folder = _cache_root() / module_digest(function.__module__)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    compiled = numba.njit(**_OPTIONS, **options)(function)
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        with contextlib.suppress(RuntimeError):  # There is nowhere to write.
+            compiled._cache = _HealingCache(function)
     finally:
         numba.config.CACHE_DIR = usual
+    return cast(F, compiled)
 
 
 def kernel(function: F) -> F:

@@ -1,20 +1,18 @@
 """From the names, files and functions that users give, to rules."""
 
 import ast
-import hashlib
 import re
-import sys
-import types
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from whaletrials.errors import InputError, as_list, choose_one, unknown
 from whaletrials.files.cells import read_bytes
+from whaletrials.files.workspace import located
 from whaletrials.rules import simple
 from whaletrials.rules.cla import TUNING_ALIASES, TUNINGS, cla
 from whaletrials.rules.rule import Rule, check_rule, name_of, with_settings
-from whaletrials.running.fingerprint import is_users
+from whaletrials.running.users_code import run_file
 
 _SIMPLE = {
     rule.__name__: rule for rule in (simple.constant_catch, simple.pbr, simple.interim_stand_in)
@@ -31,11 +29,16 @@ def resolve(rules: Any, **cla_settings: Any) -> dict[str, Rule]:
         return {str(label): resolve_one(rule, **cla_settings)[1] for label, rule in rules.items()}
     found: dict[str, Rule] = {}
     given = as_list(rules)
-    for rule in (rule for place, rule in enumerate(given) if rule not in given[:place]):
+    for rule in (rule for place, rule in enumerate(given) if not _is_among(rule, given[:place])):
         name, function = resolve_one(rule, **cla_settings)
         labels = (name if count == 1 else f"{name} {count}" for count in range(1, len(given) + 1))
         found[next(label for label in labels if label not in found)] = function
     return found
+
+
+def _is_among(rule: Any, others: list[Any]) -> bool:
+    """Two objects that compare equal may still be different rules."""
+    return any(rule is other or (isinstance(rule, str) and rule == other) for other in others)
 
 
 def resolve_one(rule: Any, **cla_settings: Any) -> tuple[str, Rule]:
@@ -71,26 +74,14 @@ def _parse_settings(text: str) -> dict[str, Any]:
 
 
 def _from_file(spec: str) -> tuple[str, Rule]:
-    """Run a user's file as a module that nothing can import, so that it travels to workers whole."""
     file, _, name = spec.rpartition(".py")
-    path, name = Path(f"{file}.py").expanduser(), name.removeprefix(":")
+    path, name = Path(f"{file}.py"), name.removeprefix(":")
     source = read_bytes(path)
-    module = types.ModuleType(f"_rules_{hashlib.sha256(source).hexdigest()[:12]}")
-    module.__file__ = str(path)
-    loaded = set(sys.modules)
-    sys.path.insert(0, str(path.absolute().parent))  # It may import helpers from beside it.
-    sys.modules[module.__name__] = module  # Dataclasses look for their module while being defined.
     try:
-        exec(compile(source, str(path), "exec"), vars(module))
-    except Exception as error:
+        defined = run_file(source, located(path).absolute())
+    except (Exception, SystemExit) as error:
         raise InputError(f"{path} cannot be run. {type(error).__name__}: {error}") from None
-    finally:
-        sys.path.pop(0)
-        # Forget the user's helpers too, so that an edit to one is seen the next time.
-        for key in set(sys.modules) - loaded:
-            if key == module.__name__ or is_users(sys.modules[key]):
-                del sys.modules[key]
-    functions = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
-    if not callable(vars(module).get(name)):
+    functions = [key for key, value in defined.items() if callable(value) and key[0] != "_"]
+    if not callable(defined.get(name)):
         raise unknown(f"function in {path}", name, functions)
-    return name, vars(module)[name]
+    return name, defined[name]

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import MOST_YEARS, InputError, RunError, check_whole
-from whaletrials.files import series
-from whaletrials.files.cells import Source
+from whaletrials.files import record, series
+from whaletrials.files.choices import Source
 from whaletrials.numerics.kernel import Array
 from whaletrials.rules import cla_posterior
 from whaletrials.rules.adjustments import phase_out
@@ -40,6 +40,12 @@ class CatchLimit:
     tuning: Tuning
     observed: Observed
     remarks: tuple[str, ...]  # What was assumed or left out.
+    readings: tuple[record.Reading, ...] = ()  # Of its tables.
+
+    @property
+    def warnings(self) -> list[str]:
+        """Any doubts about what the tables mean."""
+        return [text for reading in self.readings for text in reading.warnings]
 
     def schedule(self) -> dict[int, float]:
         """The limit in each year of the assessment cycle, if no new survey arrives."""
@@ -50,7 +56,7 @@ class CatchLimit:
         """The plain numbers."""
         names = ("year", "nominal", "limit", "converged", "error", "probability_protected")
         tuning = {"probability": self.tuning.probability, "slope": self.tuning.slope}
-        return {name: getattr(self, name) for name in names} | tuning
+        return {name: getattr(self, name) for name in (*names, "warnings")} | tuning
 
     def plot(self) -> "Figure":
         """The data, the posterior of depletion, and the distribution that the limit is taken from."""
@@ -72,9 +78,9 @@ class CatchLimit:
                 f"Chance that the stock is at or below {tuning.protection_level:g} of K: "
                 f"{self.probability_protected:.0%}"
             )
-        return "\n".join(
-            lines + ["NOT CONVERGED: do not rely on this limit."] * (not self.converged)
-        )
+        if not self.converged:
+            lines.append("NOT CONVERGED: do not rely on this limit.")
+        return "\n".join([*lines, *(f"In doubt: {text}" for text in self.warnings)])
 
 
 def _standing(observed: Observed, tuning: Tuning, year: int) -> float:
@@ -104,11 +110,11 @@ def catch_limit(
     chosen = replace(
         chosen, **{name: value for name, value in changes.items() if value is not None}
     )
-    already = len(series.remarks)
     taken = series.read_catches(catches)
     seen = series.read_surveys(surveys, needs_cv=covariance is None)
     observed, remarks = _observed(taken, seen, year)
-    remarks = series.remarks[already:] + remarks
+    readings = tuple(map(record.reading_of, (taken, seen)))
+    remarks = [text for each in readings for text in each.remarks] + remarks
     precision = (
         None if covariance is None else _precision(covariance, seen, len(observed.estimates))
     )
@@ -117,7 +123,9 @@ def catch_limit(
             columns=["productivity", "depletion", "carrying_capacity", "catch", "weight"]
         )
         remarks.append("No estimate is above zero, so the limit is 0 and there is no posterior.")
-        return CatchLimit(year, 0.0, 0.0, True, 0.0, None, empty, chosen, observed, tuple(remarks))
+        return CatchLimit(
+            year, 0.0, 0.0, True, 0.0, None, empty, chosen, observed, tuple(remarks), readings
+        )
     nominal, error, converged, grid = _refine(observed, chosen, precision)
     if not converged:
         remarks.append(
@@ -127,7 +135,17 @@ def catch_limit(
     protected = cla_posterior.probability_below(0.0, chosen.settings(_FIRST_STEP), grid)[0]
     limit, nodes = nominal * _standing(observed, chosen, year), _posterior(grid, chosen)
     return CatchLimit(
-        year, nominal, limit, converged, error, protected, nodes, chosen, observed, tuple(remarks)
+        year,
+        nominal,
+        limit,
+        converged,
+        error,
+        protected,
+        nodes,
+        chosen,
+        observed,
+        tuple(remarks),
+        readings,
     )
 
 
@@ -196,9 +214,12 @@ def _refine(
     for level in range(tuning.refinements + 1):
         lanes, step = _FIRST_LANES * 2 ** min(level, 4), _FIRST_STEP / 2**level
         bounds = tuning.min_productivity, tuning.max_productivity
-        grid = cla_posterior.new_grid(lanes, step, len(observed.estimates), *bounds)
-        limit = float(nominal_limits(observed.pick(None), tuning, grid, step, precision)[0])
-        if np.isnan(limit):
+        for room in (1, 8):  # Weights of both signs, from a covariance, call for shorter steps.
+            grid = cla_posterior.new_grid(lanes, step, len(observed.estimates), *bounds, room)
+            limit = float(nominal_limits(observed.pick(None), tuning, grid, step, precision)[0])
+            if not np.isnan(limit):
+                break
+        else:
             raise RunError(
                 "The limit cannot be computed: the catches and surveys are too far apart in scale."
             )

@@ -101,12 +101,12 @@ def nominal_limits(
     seen = observed.estimates > 0
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.where(seen, np.log(observed.estimates), 0.0)
-        weights = spans = np.where(seen, observed.cvs**-2.0, 0.0)
+        weights = np.where(seen, observed.cvs**-2.0, 0.0)
         sightings = np.where(seen, 0.0, 1 / observed.zero_multipliers)
     if precision is not None:
-        weights, spans = precision.sum(axis=1)[None], abs(precision).sum(axis=1)[None]
+        weights = precision.sum(axis=1)[None]
     times = observed.survey_years.astype(np.int64) - (observed.year - catches.shape[1])
-    surveys = np.ascontiguousarray(np.stack([logs, weights, spans, sightings], axis=1))
+    surveys = np.ascontiguousarray(np.stack([logs, weights, sightings], axis=1))
     matrix = np.zeros((0, 0)) if precision is None else np.ascontiguousarray(precision)
     return tuning.slope * _assess(catches, times, surveys, matrix, tuning.settings(step), grid)
 
@@ -125,9 +125,7 @@ def _assess(
             since[i], information = max(times[i] - first, 0), information + own[1, i]
         if information > 0:
             history = catches[replicate][first:]
-            top = march(
-                Evidence(history, since, own[0], own[1], own[2], precision, own[3]), settings, grid
-            )
+            top = march(Evidence(history, since, own[0], own[1], precision, own[2]), settings, grid)
             if np.isnan(top):
                 limits[replicate] = np.nan
             else:

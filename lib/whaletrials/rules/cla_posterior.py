@@ -63,7 +63,6 @@ class Evidence(NamedTuple):
     times: Array  # Years from the first of `catches`.
     logs: Array  # Of the estimates.
     weights: Array  # Row sums of H, the inverse covariance of the logs; 0 for a zero estimate.
-    spans: Array  # Row sums of |H|.
     precision: Array  # H, or empty if the estimates are independent.
     sightings: Array  # 1/multiplier for a zero estimate, and otherwise 0.
 
@@ -83,11 +82,11 @@ class Grid(NamedTuple):
     residuals: Array  # [survey, lane]
 
 
-def new_grid(lanes: int, step: float, surveys: int, low: float, high: float) -> Grid:
+def new_grid(lanes: int, step: float, surveys: int, low: float, high: float, room: int = 1) -> Grid:
     """An empty grid. The nodes crowd towards low μ, where the posterior changes fastest."""
     nodes, weights = np.polynomial.legendre.leggauss(lanes)
     t = (nodes + 1) / 2
-    tables = np.zeros((6, int(150 / step) + 50, lanes))
+    tables = np.zeros((6, room * (int(150 / step) + 50), lanes))
     depletion, logit, catch, exponent, density, below = tables
     productivity, counts = low + (high - low) * t**2, np.zeros(lanes)
     residuals = np.zeros((surveys, lanes))
@@ -135,7 +134,7 @@ def _near_extinction(catches: Array, r: Pack, depletion: float) -> Pack:
 @inline
 def _fit(data: Evidence, residuals: Array, lane: Pack, r: Pack, u: Pack) -> Pack:
     """Run one trajectory. With x = ln(estimate) - ln(P/K), return e and g at its end, 1'Hx, x'Hx,
-    Σ span × g K/P, and Σ P/(K Z) over the zero estimates."""
+    Σ |weight| × g K/P, and Σ P/(K Z) over the zero estimates."""
     e = g = linear = square = pull = expected = spread(0.0)
     year = 0
     for i in range(len(data.times)):
@@ -145,7 +144,7 @@ def _fit(data: Evidence, residuals: Array, lane: Pack, r: Pack, u: Pack) -> Pack
         residuals[i, lane] = x
         linear += data.weights[i] * x
         square += data.weights[i] * x * x
-        pull += data.spans[i] * g / size
+        pull += abs(data.weights[i]) * g / size
         expected += data.sightings[i] * size
     if len(data.precision):
         square = spread(0.0)

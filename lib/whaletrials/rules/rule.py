@@ -52,7 +52,23 @@ def vectorised(rule: R) -> R:
 
 
 def _bare(rule: Rule) -> Rule:
-    return _bare(rule.func) if isinstance(rule, partial) else rule
+    return _bare(rule.func) if type(rule) is partial else rule
+
+
+def _takes_batches(rule: Rule) -> bool:
+    """A wrapper inherits the mark of the rule that it wraps, whatever it does itself."""
+    marks = (
+        getattr(each, "vectorised", False)
+        for each in (_bare(rule), getattr(_bare(rule), "__wrapped__", None))
+    )
+    return [mark is True for mark in marks] == [True, False]
+
+
+def _signature(rule: Rule) -> inspect.Signature:
+    try:
+        return inspect.signature(rule)
+    except ValueError:  # Some built-in callables have none.
+        return inspect.signature(lambda observed: None)
 
 
 def name_of(rule: Rule) -> str:
@@ -64,7 +80,7 @@ def name_of(rule: Rule) -> str:
 
 def settings_of(rule: Rule) -> list[str]:
     """The names of a rule's settings."""
-    parameters = list(inspect.signature(rule).parameters.values())[1:]
+    parameters = list(_signature(rule).parameters.values())[1:]
     return [
         each.name for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
     ]
@@ -72,7 +88,7 @@ def settings_of(rule: Rule) -> list[str]:
 
 def with_settings(rule: Rule, **settings: Any) -> Rule:
     """The rule with some of its settings changed."""
-    parameters = inspect.signature(rule).parameters.values()
+    parameters = _signature(rule).parameters.values()
     if not any(each.kind == each.VAR_KEYWORD for each in parameters):
         for name in settings.keys() - settings_of(rule):
             raise unknown(f"setting of {name_of(rule)}", name, settings_of(rule))
@@ -82,7 +98,7 @@ def with_settings(rule: Rule, **settings: Any) -> Rule:
 def check_rule(rule: Any) -> Rule:
     """The rule, if it can be called with observations alone."""
     try:
-        inspect.signature(rule).bind(None)
+        _signature(rule).bind(None)
     except (TypeError, ValueError) as error:
         form = (
             "a function like `def rule(observed, *, setting=1.0)`, with a default for each setting"
@@ -93,20 +109,20 @@ def check_rule(rule: Any) -> Rule:
 
 def apply(rule: Rule, observed: Observed, trial: str, replicates: Sequence[int]) -> Array:
     """The limit in each replicate. A failure stops the run, and says where (counting from 1)."""
-    if getattr(_bare(rule), "vectorised", False):
+    if _takes_batches(rule):
         try:
             limits = np.broadcast_to(np.asarray(rule(observed), float), len(replicates))
             if (np.isfinite(limits) & (limits >= 0)).all():
                 return limits
         except InputError:
             raise
-        except Exception:
+        except (Exception, SystemExit):
             pass  # Taking the replicates one at a time finds the one at fault.
     limits = np.empty(len(replicates))
     for index, replicate in enumerate(replicates):
         try:
             limits[index] = _as_limit(rule(observed.pick(index)))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RunError(
                 f"The rule {name_of(rule)} failed in trial {trial}, replicate {replicate + 1}, "
                 f"year {observed.year}. {type(error).__name__}: {error}"

@@ -1,17 +1,18 @@
 """Running tasks on a dask cluster, whose workers need the library but no shared disk."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
-
-import cloudpickle
 
 from whaletrials import __version__
 from whaletrials.digest import library_digest
 from whaletrials.errors import InputError, RunError
-from whaletrials.running.workers import Finished, perform
+from whaletrials.running.users_code import pack, perform
+from whaletrials.running.workers import Finished
 
 _CONNECT_SECONDS = 5
+_IDLE_SECONDS = 30  # Long enough for dask to restart a worker.
 
 
 @contextlib.contextmanager
@@ -68,15 +69,32 @@ def _perform_if(version: str, packed: bytes) -> Any:
 def run_on_cluster(tasks: list[Callable[[], Any]], address: str, finished: Finished) -> None:
     """Send each task, with its data and any code of the user's, to a dask cluster."""
     with connect(address) as client:
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker
 
         futures = {
-            client.submit(_perform_if, _our_version(), cloudpickle.dumps(task), pure=False): index
+            client.submit(_perform_if, _our_version(), _packed(task), pure=False): index
             for index, task in enumerate(tasks)
         }
-        for future in as_completed(list(futures), loop=client.loop):
-            try:
-                finished(futures.pop(future), future.result())
-            except KilledWorker as error:
-                raise RunError(f"A task kept killing its worker. {error}") from None
-            future.release()
+        staffed = time.monotonic()
+        while futures:
+            time.sleep(0.1)
+            for future in [each for each in futures if each.done()]:
+                try:
+                    finished(futures.pop(future), future.result())
+                except KilledWorker as error:
+                    raise RunError(f"A task kept killing its worker. {error}") from None
+                future.release()
+            staffed = time.monotonic() if client.nthreads() else staffed
+            if futures and time.monotonic() - staffed > _IDLE_SECONDS:
+                raise RunError(
+                    f"cluster: the scheduler at {address} has no workers left. Finished work is "
+                    "kept: start some, and run the same command again."
+                )
+
+
+def _packed(task: Callable[[], Any]) -> bytes:
+    try:
+        return pack(task)
+    except Exception as error:
+        cause = f"a rule holds something that cannot be sent to a worker ({error})"
+        raise InputError(f"cluster: {cause}. Run it without --cluster.") from None

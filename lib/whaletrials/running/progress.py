@@ -43,7 +43,7 @@ class _Line:
 
     def erase(self) -> None:
         if self.handle:
-            self.handle.update({"text/plain": ""}, raw=True)
+            self.handle.update({}, raw=True)  # Even an empty text would be an output to nbval.
         self.handle = None
 
 

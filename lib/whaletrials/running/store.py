@@ -2,7 +2,6 @@
 
 import os
 import uuid
-import zipfile
 from pathlib import Path
 from typing import TypeAlias
 
@@ -30,7 +29,7 @@ def recall(key: str) -> Arrays | None:
             if os.environ.get("WHALETRIALS_FRESH", "") not in ("", str(kept["_run"])):
                 return None
             return {name: kept[name] for name in kept.files if name != "_run"}
-    except (OSError, EOFError, KeyError, ValueError, NotImplementedError, zipfile.BadZipFile):
+    except Exception:  # Damage can surface as almost any error.
         return None
 
 
@@ -43,7 +42,7 @@ def keep(key: str, result: Arrays) -> None:
         try:
             with partial.open("wb") as file:
                 run = os.environ.get("WHALETRIALS_FRESH", "")
-                np.savez(file, allow_pickle=False, _run=run, **result)
+                np.savez(file, _run=run, **result)  # type: ignore[arg-type]
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)

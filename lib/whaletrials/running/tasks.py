@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from whaletrials.running import store
 from whaletrials.running.cluster import run_on_cluster
-from whaletrials.running.fingerprint import Fingerprint
+from whaletrials.running.fingerprint import fingerprint
 from whaletrials.running.progress import announce_compiling, notice, progress
 from whaletrials.running.store import Arrays
 from whaletrials.running.workers import run_here
@@ -26,12 +25,14 @@ def run_tasks(
 
     A task must depend on its arguments alone: it reads no file, and draws only from streams keyed
     by a seed that it is given. It returns a dict of numeric or string arrays. That is kept under a
-    digest of the arguments and of the source of every module that they and `function` rest on.
+    digest of the arguments and of the source of every module that they and `function` rest on,
+    unless it holds any of a user's code.
     A task should not call `run_tasks`, and is best between half a second and a minute long.
     """
     tasks = [partial(function, *each) for each in arguments]
-    keys = [_key(task) for task in tasks]
-    results = {key: kept for key in set(keys) if (kept := store.recall(key)) is not None}
+    keys = [fingerprint(task) or place for place, task in enumerate(tasks)]
+    recalled = {key: store.recall(key) for key in set(keys) if isinstance(key, str)}
+    results: dict[str | int, Arrays] = {k: kept for k, kept in recalled.items() if kept is not None}
     left = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
     if results and left:
         notice(f"{label}: {len(results)} of {len(results) + len(left)} kept from an earlier run.")
@@ -40,9 +41,10 @@ def run_tasks(
 
         def finished(index: int, result: dict[str, Any]) -> None:
             arrays = {name: np.asarray(value) for name, value in result.items()}
-            store.keep(order[index], arrays)
+            if isinstance(key := order[index], str):
+                store.keep(key, arrays)
             with lock:
-                results[order[index]] = arrays
+                results[key] = arrays
                 tick()
 
         if left and (address := os.environ.get("WHALETRIALS_CLUSTER")):
@@ -50,13 +52,6 @@ def run_tasks(
         elif left:
             run_here(list(left.values()), function.__module__, finished)
     return [results[key] for key in keys]
-
-
-def _key(task: Callable[[], Any]) -> str:
-    fingerprint = Fingerprint(task)
-    for module in fingerprint.user_modules:
-        cloudpickle.register_pickle_by_value(module)
-    return fingerprint.digest
 
 
 def batches(replicates: int, size: int) -> list[range]:

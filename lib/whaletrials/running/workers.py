@@ -8,15 +8,16 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, TypeAlias
 
-import cloudpickle
 import joblib
 import psutil
 from joblib.externals import loky
 from threadpoolctl import threadpool_limits
 
 from whaletrials.errors import RunError, check_whole
+from whaletrials.running.users_code import pack, perform
 
 # Called with a task's index and result as each ends, in the calling thread or another.
 Finished: TypeAlias = Callable[[int, Any], None]
@@ -48,11 +49,6 @@ def _start_worker(parent: int) -> None:
     exit_with(parent)
 
 
-def perform(packed: bytes) -> Any:
-    with threadpool_limits(1):
-        return cloudpickle.loads(packed)()
-
-
 def _warm_up(module: str) -> None:
     __import__(module)
 
@@ -71,7 +67,7 @@ def run_here(tasks: list[Callable[[], Any]], module: str, finished: Finished) ->
     small run as fast as a serial one.
     """
     waiting, over = deque(enumerate(tasks)), threading.Event()
-    outcomes: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
+    outcomes: queue.SimpleQueue[BaseException | Callable[[], None] | None] = queue.SimpleQueue()
     helpers, lock = min(jobs(), len(tasks)) - 1, threading.Lock()
     pools: list[Any] = []
 
@@ -79,6 +75,9 @@ def run_here(tasks: list[Callable[[], Any]], module: str, finished: Finished) ->
         with contextlib.suppress(IndexError):
             while not over.is_set():
                 yield waiting.popleft()
+
+    def run(index: int, task: Callable[[], Any]) -> None:
+        finished(index, task())
 
     def feed() -> None:
         try:
@@ -90,7 +89,16 @@ def run_here(tasks: list[Callable[[], Any]], module: str, finished: Finished) ->
                 pools.append(_pool())
             pools[0].submit(_warm_up, module).result()
             for index, task in take():
-                finished(index, pools[0].submit(perform, cloudpickle.dumps(task)).result())
+                try:
+                    result = pools[0].submit(perform, pack(task)).result()
+                except loky.BrokenProcessPool:
+                    raise
+                except Exception:
+                    # It may hold what cannot travel, such as an open file. If it fails here too,
+                    # it does so with the user's own traceback.
+                    outcomes.put(partial(run, index, task))
+                    return
+                finished(index, result)
                 outcomes.put(None)
         except loky.BrokenProcessPool:
             cause = "A worker process died, perhaps for lack of memory."
@@ -105,11 +113,13 @@ def run_here(tasks: list[Callable[[], Any]], module: str, finished: Finished) ->
         with threadpool_limits(1):  # As in the workers, so that sums are taken in the same order.
             while left:
                 for index, task in take() if outcomes.empty() else ():
-                    finished(index, task())
+                    run(index, task)
                     outcomes.put(None)
                     break
-                if error := outcomes.get():
-                    raise error
+                if isinstance(outcome := outcomes.get(), BaseException):
+                    raise outcome
+                if outcome:
+                    outcome()
                 left -= 1
     finally:
         with lock:
