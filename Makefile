@@ -25,7 +25,7 @@ lab: .venv/installed-lab
 
 # Run the notebooks again in place, after a change that is meant to move their numbers.
 notebooks: .venv/installed
-	$(BIN)/python -m whaletrials.reporting.execute $(NOTEBOOKS)
+	$(BIN)/whaletrials refresh $(NOTEBOOKS)
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python -m tests.benchmarks $(ONLY)

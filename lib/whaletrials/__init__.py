@@ -1,38 +1,69 @@
 """Whale catch-limit simulation trials. `docs/api.md` describes the names exported here."""
 
+import ast
+from functools import cache
 from importlib import import_module
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
-# Loaded on first use, so that the command line starts without numba or pandas.
-_HOMES = {
-    "Observed": "rules.rule",
-    "RunError": "errors",
-    "Tuning": "rules.cla",
-    "catch_limit": "rules.catch_limit",
-    "data_path": "files.workspace",
-    "cla": "rules.cla",
-    "constant_catch": "rules.simple",
-    "interim_stand_in": "rules.simple",
-    "pbr": "rules.simple",
-    "run_trials": "trials.single_stock",
-    "tune": "trials.tuning",
-    "InputError": "errors",
-    "Report": "reporting.notebook",
-    "Result": "files.results",
-    "load": "files.results",
-    "read_catches": "files.series",
-    "read_surveys": "files.series",
-}
-__all__ = sorted(_HOMES)
+# Editors and type checkers read these imports. Python makes each on first use, so that the command
+# starts without numba or pandas.
+if TYPE_CHECKING:
+    from whaletrials.errors import DataWarning as DataWarning
+    from whaletrials.errors import InputError as InputError
+    from whaletrials.errors import RunError as RunError
+    from whaletrials.files.encounters import read_sightings as read_sightings
+    from whaletrials.files.results import Result as Result
+    from whaletrials.files.results import load as load
+    from whaletrials.files.series import read_catches as read_catches
+    from whaletrials.files.series import read_surveys as read_surveys
+    from whaletrials.files.workspace import data_path as data_path
+    from whaletrials.population import yields as yields
+    from whaletrials.population.equilibrium import Productivity as Productivity
+    from whaletrials.population.life_history import life_history as life_history
+    from whaletrials.reporting import multi_area_plots as multi_area_plots
+    from whaletrials.reporting import plots as plots
+    from whaletrials.reporting import rule_plots as rule_plots
+    from whaletrials.reporting import tables as tables
+    from whaletrials.reporting import validation as validation
+    from whaletrials.reporting.notebook import Report as Report
+    from whaletrials.reporting.notebook import plain as plain
+    from whaletrials.rules.catch_limit import catch_limit as catch_limit
+    from whaletrials.rules.cla import Tuning as Tuning
+    from whaletrials.rules.cla import cla as cla
+    from whaletrials.rules.rule import Observed as Observed
+    from whaletrials.rules.simple import constant_catch as constant_catch
+    from whaletrials.rules.simple import interim_stand_in as interim_stand_in
+    from whaletrials.rules.simple import pbr as pbr
+    from whaletrials.studies import cla_review as cla_review
+    from whaletrials.studies import own_stock as own_stock
+    from whaletrials.studies import read_study as read_study
+    from whaletrials.studies.gray import forecast as forecast
+    from whaletrials.studies.gray import pcfg as pcfg
+    from whaletrials.studies.gray import photo_id as photo_id
+    from whaletrials.studies.gray import rangewide as rangewide
+    from whaletrials.studies.gray import strike as strike
+    from whaletrials.studies.gray.pcfg import status as status
+    from whaletrials.trials.single_stock import Monitoring as Monitoring
+    from whaletrials.trials.single_stock import run_trials as run_trials
+    from whaletrials.trials.tuning import tune as tune
+else:
 
+    @cache
+    def _homes() -> dict[str, str]:
+        tree = ast.parse(Path(__file__).read_text(encoding="utf-8"))
+        imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+        return {each.asname: node.module for node in imports for each in node.names if each.asname}
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'whaletrials' has no attribute {name!r}")
-    return getattr(import_module(f"whaletrials.{_HOMES[name]}"), name)
+    __all__ = sorted(_homes())
 
+    def __getattr__(name: str) -> object:
+        if name not in _homes():
+            raise AttributeError(f"module 'whaletrials' has no attribute {name!r}")
+        home = import_module(_homes()[name])
+        return getattr(home, name, None) or import_module(f"{home.__name__}.{name}")
 
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

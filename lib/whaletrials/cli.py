@@ -1,17 +1,29 @@
 """The `whaletrials` command. Each subcommand imports what it needs, so that help is instant."""
 
 import argparse
+import io
 import json
 import os
 import signal
 import sys
 import textwrap
 import uuid
+import warnings
 from pathlib import Path
 from typing import Any
 
 from whaletrials import __version__
-from whaletrials.errors import InputError, RunError, check_whole
+from whaletrials.errors import DataWarning, InputError, RunError, check_whole
+
+
+class _Once(argparse.Action):
+    """Stores an option's value, and refuses a second that would silently replace it."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        given = vars(namespace).setdefault("_given", {})
+        if given.setdefault(self.dest, values) != values:
+            parser.error(f"{option} is given twice")
+        setattr(namespace, self.dest, values)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -24,6 +36,7 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, run: Any) -> Any:
         subparser = commands.add_parser(name, help=run.__doc__, description=run.__doc__)
         subparser.set_defaults(run=run)
+        subparser.register("action", None, _Once)
         return subparser.add_argument
 
     add = command("list", _list)
@@ -47,6 +60,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--year", required=True, type=int, help="the year that the limit is for")
     add("--tuning", default="C", metavar="NAME", help="C (the default), CL, NH, N or 0.60")
     add("--json", action="store_true", help="print JSON")
+
+    add = command("check", _check)
+    add("files", nargs="+", metavar="FILE", help="tables, with any choices after ::, or notebooks")
+    add("--as", dest="kind", choices=["catches", "surveys", "sightings"],
+        help="the kind of table (default: whichever it looks like)")  # fmt: skip
+
+    add = command("refresh", _refresh)
+    add("notebooks", nargs="+", type=Path, metavar="NOTEBOOK")
 
     add = command("init", _init)
     add("folder", type=Path, metavar="DIR")
@@ -105,9 +126,37 @@ def _limit(arguments: argparse.Namespace) -> int:
     result = catch_limit(
         arguments.catches, arguments.surveys, arguments.year, tuning=arguments.tuning
     )
+    print(*result.readings, sep="\n", file=sys.stderr)
     for remark in result.remarks:
         print(f"Note: {remark}", file=sys.stderr)
     print(json.dumps(result.as_dict()) if arguments.json else result)
+    return 0
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    """Say how a table is read, without running a model; or that a notebook still gives its numbers."""
+    from whaletrials.files.checking import readings
+
+    status = 0
+    for name in arguments.files:
+        if name.endswith(".ipynb"):
+            from whaletrials.reporting.execute import rerun
+
+            differences = rerun(Path(name), refresh=False)
+            print("\n".join(differences) or f"{name} gives the numbers that are saved in it.")
+            status = 1 if differences else status
+        else:
+            for reading in readings(name, arguments.kind):
+                print(reading, *(f"  note: {text}" for text in reading.remarks), sep="\n")
+    return status
+
+
+def _refresh(arguments: argparse.Namespace) -> int:
+    """Run notebooks again in place."""
+    from whaletrials.reporting.execute import rerun
+
+    for path in arguments.notebooks:
+        print(f"{path}: {len(rerun(path, refresh=True))} lines of output changed.")
     return 0
 
 
@@ -124,11 +173,21 @@ def _init(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 def main(argv: list[str] | None = None) -> int:
     """Run the command and return its exit status: 2 for bad input, 1 for a run that failed."""
     arguments = _parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # A console may not be able to show Greek.
     try:
-        status = int(arguments.run(arguments))
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            warnings.simplefilter("always", DataWarning)
+            status = int(arguments.run(arguments))
         sys.stdout.flush()
         return status
     except BrokenPipeError:

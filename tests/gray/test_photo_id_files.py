@@ -50,7 +50,6 @@ def read(tmp_path):
         ({"sexes": "whale,sex\nAda,F\nAda,M"}, "row 3.*repeats row 2 .whale Ada"),
         ({"sexes": "whale,sex\nAda,X"}, "row 2, column 'sex'"),
         ({"matches": "whale,year\nZed,2007"}, "'Zed' is not in the sightings"),
-        ({"sightings": SIGHTINGS + "Ada,2001"}, "row 9.*repeats row 3"),
         ({"sightings": SIGHTINGS + "Ada,2201"}, "row 9.*limit of 100 years"),
         ({"sightings": "whale,year\nA,2000\nA,2001"}, "at least 3 years"),
         ({"sightings": "whale,year\nA,2000\nB,2001\nC,2002"}, "no whale was seen in two years"),

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import nbformat
+import openpyxl
 import pandas as pd
 import psutil
 import pytest
@@ -20,6 +21,7 @@ from whaletrials import data_path, load
 from whaletrials.cli import main
 from whaletrials.reporting import build, folder, plan
 
+RUN = '{"format_version": 1, "whole_number_keys": []}'
 PARAMETERS = """
 size: int = 1  # How many. [full: 50]
 rates: list[float] = [0.5]
@@ -72,12 +74,16 @@ def test_a_report_is_whole_offline_repeatable_and_keeps_text_as_text(capsys):
         "statistics.csv",
         "results.nc",
         "run.json",
+        "figures",
+        "tables.xlsx",
     }
     result = load(made)
     assert result.statistics[["name", "value"]].to_numpy().tolist() == [[text, 105]]
     assert result.run["command"].startswith(
         "whaletrials report small.ipynb --full -p rates=0.1,2.0"
     )
+    sheet = openpyxl.load_workbook(made / "tables.xlsx")["Table 1"]
+    assert [(cell.value, cell.data_type) for cell in sheet[3]][::2] == [(text, "s"), (105, "n")]
     for page in (made / "report.html", made.parent / "index.html", made.parent / "validation.html"):
         html = page.read_text(encoding="utf-8")
         assert not re.search(r"<script|<link|<img|src=\"http|href=\"http", html)
@@ -96,6 +102,9 @@ def test_a_report_is_whole_offline_repeatable_and_keeps_text_as_text(capsys):
         ("report wnp_strike -p seed=1.5", "seed must be a whole number"),
         ("report wnp_strike -p seed=-1", "seed must be"),
         ("report wnp_strike -p seed", "name=value"),
+        ("report wnp_strike -p seed=1 -p seed=2", "seed is given twice"),
+        ("report wnp_strike -p eastern_2013=19000,0.07", "logarithm"),
+        ("report yield_curves -p msyr_one_plus=1e-12", "msyr must be"),
         ("report wnp_strike -p replicates=1e12", "replicates must be"),
         ("report wnp_strike pcfg_trials -p trials=GB1A", "Did you mean 'GB01A'"),
         ("report pcfg_trials -p variants=12", "Unknown variant '12'"),
@@ -117,7 +126,7 @@ def test_mistakes_are_refused_before_anything_runs(arguments, message, capsys, m
 def test_a_sweep_goes_on_past_failures_which_leave_the_last_good_report(capsys, monkeypatch):
     path = notebook("small.ipynb", "assert size != 13, 'unlucky'", f"if size > 5: exec({REPORT!r})")
     Path("reports/small-bad").mkdir(parents=True)
-    Path("reports/small-bad/run.json").write_text("{}")
+    Path("reports/small-bad/run.json").write_text(RUN)
     Path("sets.yml").write_text(
         "rates: [2]\nsets:\n  bad: {size: 13}\n  typo: {size: x}\n  good: {size: 7}"
     )
@@ -137,7 +146,7 @@ def test_a_sweep_goes_on_past_failures_which_leave_the_last_good_report(capsys, 
     assert main(["report", path, "--params", "sets.yml"]) == 1
     assert "No space left" in capsys.readouterr().err
     assert load("reports/small-good").value("total") == 14
-    assert not list(Path("reports").glob(".staging*"))
+    assert not list(Path("reports").glob(".whaletrials-*"))
 
 
 @pytest.mark.parametrize(
@@ -166,7 +175,9 @@ def eventually(condition):
 
 SLOW = """
 import os, pathlib, time
+from whaletrials.running import tasks
 from whaletrials.running.tasks import run_tasks
+tasks.fingerprint = lambda task: f"task-{task.args[0]}"  # As if they were the library's own.
 def task(number):
     pathlib.Path(f"started-{number}-{os.getpid()}").touch()
     while number and not os.path.exists("go"):
@@ -202,7 +213,7 @@ def test_a_stopped_run_leaves_no_process_and_resumes(how, monkeypatch):
     Path("go").touch()
     assert main(["report", path, "--jobs", "1"]) == 0
     assert [len(list(Path().glob(f"started-{n}-*"))) for n in range(3)] == [1, 2, 2]
-    assert not list(Path("reports").glob(".staging*"))
+    assert not list(Path("reports").glob(".whaletrials-*"))
 
 
 def test_two_runs_into_one_folder_leave_one_whole_report():
@@ -217,7 +228,7 @@ def test_two_runs_into_one_folder_leave_one_whole_report():
 
 def test_a_run_killed_between_its_two_renames_gets_the_old_report_back():
     Path("out/.replaced-x").mkdir(parents=True)
-    Path("out/.replaced-x/run.json").touch()
+    Path("out/.replaced-x/run.json").write_text(RUN)
     folder.prepare(Path("out"), ["x"])
     assert Path("out/x/run.json").exists()
 
@@ -258,3 +269,52 @@ def test_a_closed_pipe_gives_no_traceback():
     done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True, check=False)
     os.close(writing)
     assert (done.returncode, done.stderr) == (1, "")
+
+
+def test_a_list_of_names_may_be_given_in_parts():
+    (run,) = plan.plan(["stock_trials"], ["rule=a.py:f", "rule=b.py:g"], None, False)
+    assert run.injected() == {"rule": ["a.py:f", "b.py:g"]}
+
+
+@pytest.mark.parametrize("words", [["-p", "siz", "2"], ["-p", "size", "2", "-p", "size", "3"]])
+def test_plain_papermill_drops_no_parameter_in_silence(words):
+    command = [sys.executable, "-m", "papermill", notebook("small.ipynb", REPORT), "out.ipynb"]
+    options = ["-k", "python3", "-l", "python", *words]
+    done = subprocess.run([*command, *options], capture_output=True, text=True, check=False)
+    assert done.returncode and re.search("Did you mean 'size'|size is given twice", done.stderr)
+
+
+def test_a_notebook_that_leaves_early_has_failed_and_nothing_of_the_users_is_lost(capsys):
+    path = notebook("small.ipynb", "import sys\nif size == 13: sys.exit()", REPORT)
+    theirs = ["index.html", "validation.html", ".replaced-x/a", "small/figures/mine.svg"]
+    assert main(["report", path, "--out", "."]) == 0
+    for name in [*theirs, "small/tables.xlsx"]:
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text("mine")
+    Path("small/link").symlink_to("../index.html")
+    assert main(["report", path, "--out", ".", "-p", "size=2"]) == 0
+    assert main(["report", path, "--out", ".", "-p", "size=13"]) == 1
+    assert "before its end" in capsys.readouterr().err and load("small").value("total") == 1
+    assert {Path(name).read_text() for name in [*theirs, "small/tables-yours.xlsx"]} == {"mine"}
+    assert Path("small/link").is_symlink()
+    Path("small/run.json").write_text('{"some": "other program"}')
+    assert main(["report", path, "--out", "."]) == 2
+
+
+def test_an_unreadable_notebook_costs_only_itself(capsys):
+    assert main(["init", "."]) == 0
+    for name in ("Untitled.ipynb", "._x.ipynb"):
+        Path("notebooks", name).touch()
+    assert main(["list"]) == 0
+    assert "pcfg_trials" in capsys.readouterr().out
+
+
+def test_init_on_a_full_disk_leaves_no_short_file(monkeypatch, capsys):
+    def full(path, content):
+        path.write_text("short")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    assert main(["init", "mine"]) == 2
+    assert "Cannot write to mine" in capsys.readouterr().err
+    assert not [path for path in Path("mine").rglob("*") if path.is_file()]

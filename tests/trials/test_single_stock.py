@@ -7,7 +7,7 @@ from whaletrials import InputError, RunError, run_trials, tune
 from whaletrials.rules.catalogue import resolve
 from whaletrials.studies import cla_review
 from whaletrials.surveys.sightings import Sightings
-from whaletrials.trials import statistics
+from whaletrials.trials import comparison, statistics
 from whaletrials.trials.single_stock import Monitoring
 
 
@@ -133,7 +133,7 @@ def test_tuning_says_when_it_cannot():
 def test_surveys_have_the_stated_mean_and_spread():
     errors, count = Monitoring().errors(1000.0), 20_000
     estimate, cv, _ = errors.observe(
-        np.full(count, 600.0), errors.noise(1, "s", range(count), 1), 0
+        np.full(count, 600.0), errors.noise(1, "s", range(count), [0]), 0
     )
     assert estimate.mean() == pytest.approx(600 * np.sqrt(1.12), rel=0.01)
     assert estimate.std() / estimate.mean() == pytest.approx(
@@ -163,4 +163,19 @@ def test_percentiles_follow_the_iwc_and_their_error_is_the_bootstraps():
 def test_published_values_find_their_rows_whatever_the_type_of_a_key():
     ours = pd.DataFrame({"variant": ["1", "1 mine", None], "statistic": "x", "value": 0.0})
     theirs = pd.DataFrame({"variant": [1], "statistic": "x", "published": 2.0})
-    assert statistics.with_published(ours, theirs)["published"].fillna(0).tolist() == [2, 0, 0]
+    assert comparison.with_published(ours, theirs)["published"].fillna(0).tolist() == [2, 0, 0]
+
+
+def test_a_survey_has_the_same_error_whichever_other_years_are_surveyed():
+    def seen(interval):
+        found = []
+
+        def no_catch(observed):
+            found.append(dict(zip(observed.survey_years, observed.estimates, strict=True)))
+            return 0
+
+        run_trials("T1-D1", no_catch, replicates=2, years=40, survey_interval=interval)
+        return found[-1]
+
+    often, seldom = seen(5), seen(10)
+    assert len(seldom) == 4 and seldom.items() <= often.items()

@@ -59,7 +59,7 @@ class Productivity:
     acts_on: str = "fecundity"  # Or "mortality".
 
     def __post_init__(self) -> None:
-        check_number("msyr", self.msyr, 0, 0.5, strict=True)
+        check_number("msyr", self.msyr, 1e-7, 0.5, strict=True)
         check_number("msyl", self.msyl, 0.05, 0.95)
         object.__setattr__(
             self, "acts_on", choose_one("density dependence", self.acts_on, PROCESSES)

@@ -5,18 +5,21 @@ import json
 import shutil
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import nbformat
 import pandas as pd
 from nbclient.exceptions import DeadKernelError
 from papermill.exceptions import PapermillExecutionError
 
 from whaletrials.errors import InputError, RunError
 from whaletrials.files.results import Result, as_csv, load_statistics
-from whaletrials.files.workspace import workspace
+from whaletrials.files.workspace import report_folders, workspace, write_whole
 from whaletrials.reporting import folder, html, parameters
 from whaletrials.reporting.execute import environment, execute
+from whaletrials.reporting.index import write_index
 from whaletrials.reporting.plan import Run
 
 
@@ -33,34 +36,69 @@ def check(run: Run) -> None:
     """Run the notebook's cells tagged `check` here, so that bad input stops everything early."""
     declared = parameters.declared(run.notebook)
     namespace = {name: each.default for name, each in declared.items()} | run.injected()
-    with environment(_settings(run)), contextlib.redirect_stdout(None):
+    with (
+        environment(_settings(run)),
+        contextlib.redirect_stdout(None),
+        contextlib.ExitStack() as after,
+    ):
+        after.callback(report_folders.clear)
         for cell in parameters.cells(run.notebook):
             if "check" in cell["tags"]:
                 try:
                     exec(cell["source"], namespace)
                 except InputError:
                     raise
-                except Exception:  # The run itself will fail here, and show the cell and the cause.
+                except (
+                    Exception,
+                    SystemExit,
+                ):  # The run itself will fail here, and show the cell and the cause.
                     return
 
 
 def build(run: Run, out: Path) -> Path:
     """Make one report and return its page. A failure leaves the last good one as it was."""
     failed = out / f"{run.folder}.failed.ipynb"
-    try:
-        with folder.staged(out, run.folder) as staging:
-            with environment(_settings(run) | {"WHALETRIALS_OUTPUT": str(staging.absolute())}):
-                notebook = _execute(run, staging / "report.ipynb", failed)
-            title = parameters.title(run.notebook) + (f" ({run.set_name})" if run.set_name else "")
-            (staging / "report.html").write_text(
-                html.render(notebook, title), "utf-8", newline="\n"
-            )
-            _complete(run, staging, title)
+    title = parameters.title(run.notebook) + (f" ({run.set_name})" if run.set_name else "")
+
+    def fill(staging: Path) -> Any:
+        with environment(_settings(run) | {"WHALETRIALS_OUTPUT": str(staging.absolute())}):
+            notebook = _execute(run, staging / "report.ipynb", failed)
+        _save_if_unsaved(run, staging)
+        return notebook
+
+    page = _assemble(fill, title, out, run.folder)
+    if folder.is_own(failed, '"papermill"'):
         failed.unlink(missing_ok=True)
-        folder.write_index(out)
+    return page
+
+
+def publish(notebook: Any, path: Path, save: Callable[[Path], None], out: Path) -> Path:
+    """Make the report of a notebook that has been run already, and whose files `save` writes."""
+
+    def fill(staging: Path) -> Any:
+        save(staging)
+        nbformat.write(notebook, staging / "report.ipynb")
+        return notebook
+
+    folder.prepare(out, [path.stem])
+    return _assemble(fill, parameters.title(path), out, path.stem)
+
+
+def _assemble(fill: Callable[[Path], Any], title: str, out: Path, name: str) -> Path:
+    try:
+        with folder.staged(out, name) as staging:
+            notebook = fill(staging)
+            files = ["statistics.csv", "tables.xlsx", "figures/", "report.ipynb", "run.json"]
+            page = html.render(notebook, title, [f for f in files if (staging / f).exists()])
+            write_whole(staging / "report.html", page)
+            exported = sorted([*staging.glob("figures/*"), *staging.glob("tables.xlsx")])
+            digests = {p.relative_to(staging).as_posix(): folder.digest_of(p) for p in exported}
+            run = {"title": title, **(folder.run_of(staging) or {}), "exports": digests}
+            write_whole(staging / "run.json", json.dumps(run, indent=1, ensure_ascii=False) + "\n")
+        write_index(out)
     except OSError as error:
         raise RunError(f"Cannot write to {out}: {error.strerror or error}.") from None
-    return out / run.folder / "report.html"
+    return out / name / "report.html"
 
 
 def _execute(run: Run, output: Path, failed: Path) -> Any:
@@ -69,6 +107,8 @@ def _execute(run: Run, output: Path, failed: Path) -> Any:
     except PapermillExecutionError as error:
         if error.ename == "KeyboardInterrupt":
             raise KeyboardInterrupt from None
+        while not folder.is_own(failed, '"papermill"'):
+            failed = failed.with_stem(f"{failed.stem}-again")
         shutil.move(output, failed)
         if error.ename == "InputError":
             raise InputError(error.evalue) from None
@@ -79,19 +119,14 @@ def _execute(run: Run, output: Path, failed: Path) -> Any:
         raise RunError(f"{cause} Finished work is kept: run the same command again.") from None
 
 
-def _complete(run: Run, staging: Path, title: str) -> None:
-    """Add the title to run.json, first making the files that an analyst's notebook may not save."""
-    record = staging / "run.json"
-    if not record.exists():
+def _save_if_unsaved(run: Run, staging: Path) -> None:
+    """Make the files that an analyst's own notebook may not save."""
+    if not (staging / "run.json").exists():
         declared = parameters.declared(run.notebook)
         values = {name: each.default for name, each in declared.items()} | run.injected()
         command = parameters.command(run.label, declared, values, run.full)
         details = {"report": run.notebook.stem, "command": command, "parameters": values}
         Result(pd.DataFrame(), run=details).save(staging)
-    details = {"title": title} | json.loads(record.read_text(encoding="utf-8"))
-    record.write_text(
-        json.dumps(details, indent=1, ensure_ascii=False) + "\n", "utf-8", newline="\n"
-    )
 
 
 def build_all(runs: list[Run], out: Path) -> int:
@@ -137,7 +172,7 @@ def _gather(runs: list[Run], out: Path) -> None:
         table = pd.concat(sets, names=["set"]).reset_index(level="set")
         path = out / f"{name}-sweep.csv"
         try:
-            folder.write_whole(path, as_csv(table))
+            if folder.write_own(path, as_csv(table), "set,", "statistic,value,mc_error,published"):
+                print(path)
         except OSError as error:
             raise RunError(f"Cannot write {path}: {error.strerror}.") from None
-        print(path)

@@ -1,12 +1,12 @@
-"""Running a notebook with papermill, in this very environment.
-
-`python -m whaletrials.reporting.execute NOTEBOOK...` runs notebooks again in place.
-"""
+"""Running a notebook with papermill, in this very environment."""
 
 import contextlib
+import difflib
 import logging
 import os
+import re
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +16,11 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from papermill.exceptions import PapermillExecutionError
+
+from whaletrials.errors import InputError, RunError
+from whaletrials.files.workspace import write_whole
+from whaletrials.reporting.parameters import cells
 
 # The kernel ends when this process does, and writes progress straight to this process's stderr.
 _LAUNCH = (
@@ -76,6 +81,7 @@ def execute(notebook: Path, output: Path, values: dict[str, Any]) -> Any:
             progress_bar=False,
             request_save_on_cell_execute=False,
         )
+    _check_finished(executed)
     # Paths and timings would make two runs with the same numbers differ.
     for part in (executed, *executed.cells):
         for name in ("papermill", "execution"):
@@ -84,11 +90,48 @@ def execute(notebook: Path, output: Path, values: dict[str, Any]) -> Any:
     return executed
 
 
-if __name__ == "__main__":
-    for path in map(Path, sys.argv[1:]):
-        rerun = path.with_name(f".{path.name}")
+def _check_finished(notebook: Any) -> None:
+    """papermill takes `sys.exit()` for success, and `exit()` leaves the later cells unrun."""
+    for place, cell in enumerate(notebook.cells):
+        if cell.cell_type == "code" and cell.source.strip():
+            exits = any(output.get("ename") == "SystemExit" for output in cell.outputs)
+            if exits or cell.execution_count is None:
+                cause = f"The notebook stopped at cell {place + 1}, before its end."
+                raise PapermillExecutionError(place, 0, cell.source, "RunError", cause, [])
+
+
+def _shown(cell: Any) -> list[str]:
+    """The text of a cell's outputs, as nbval compares it."""
+    if "nbval-ignore-output" in cell.metadata.get("tags", []):
+        return []
+    outputs = cell.get("outputs", [])
+    texts = [
+        v for each in outputs for k, v in each.get("data", {}).items() if k.startswith("text/")
+    ]
+    return "\n".join([*texts, "".join(each.get("text", "") for each in outputs)]).split("\n")
+
+
+def rerun(path: Path, *, refresh: bool) -> list[str]:
+    """Run a notebook afresh, and return how its text and numbers differ from those saved in it.
+
+    With `refresh`, the new outputs replace the old.
+    """
+    cells(path)  # Raises if it is not a notebook.
+    saved = nbformat.read(path, 4)
+    with tempfile.TemporaryDirectory() as scratch:
         try:
-            execute(path, rerun, {})
-            rerun.replace(path)
-        finally:
-            rerun.unlink(missing_ok=True)
+            with environment({"WHALETRIALS_SOURCE": str(path.absolute())}):
+                fresh = execute(path, Path(scratch, "rerun.ipynb"), {})
+        except PapermillExecutionError as error:
+            kind = InputError if error.ename == "InputError" else RunError
+            raise kind(
+                f"{path}, cell {error.cell_index + 1}: {error.ename}: {error.evalue}"
+            ) from None
+        if refresh:
+            write_whole(path, Path(scratch, "rerun.ipynb").read_bytes())
+    return [
+        f"{path}, cell {place}: {re.sub('<[^>]*>', ' ', line)[:200]}"
+        for place, (old, new) in enumerate(zip(saved.cells, fresh.cells, strict=True), 1)
+        for line in difflib.unified_diff(_shown(old), _shown(new), n=0, lineterm="")
+        if not line.startswith(("---", "+++", "@@"))
+    ]

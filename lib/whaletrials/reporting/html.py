@@ -1,6 +1,9 @@
-"""An executed notebook as one page that needs no network and runs no script."""
+"""An executed notebook as one page that needs no network. Its one script filters long tables."""
 
+import base64
+import hashlib
 import re
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -11,7 +14,10 @@ from nbconvert.filters.highlight import Highlight2HTML
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from pygments.formatters import HtmlFormatter
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+MARK = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # On every page ever made.
+_SCRIPT = Path(__file__).with_name("filter.js").read_text(encoding="utf-8")
+_SCRIPT_DIGEST = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
+_POLICY = f"{MARK}; script-src 'sha256-{_SCRIPT_DIGEST}'"
 _MATH_PIXELS = 17
 ziamath.config.precision = 1
 ziamath.config.svg2 = False  # Shared glyph definitions would clash between equations.
@@ -20,6 +26,7 @@ ziamath.config.svg2 = False  # Shared glyph definitions would clash between equa
 def page(title: str, body: str, style: str = "") -> str:
     """A whole page in the reports' style."""
     style = Path(__file__).with_name("page.css").read_text(encoding="utf-8") + style
+    body += f"<script>{_SCRIPT}</script>" if 'rows"><summary>' in body else ""
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -59,23 +66,25 @@ def _equation(latex: str, *, inline: bool) -> str:
     return svg.replace("<svg", f'<svg role="img" aria-label="{escape(latex)}" style="{style}"', 1)
 
 
-def _markdown(source: str) -> str:
+def markdown(source: str) -> str:
+    """Markdown as HTML, with its equations drawn."""
     renderer = _Renderer(escape=True, allow_harmful_protocols=False, exclude_anchor_links=True)
     return MarkdownWithMath(renderer=renderer).render(source)
 
 
 def _output(output: dict[str, Any]) -> str:
     data = output.get("data", {})
-    for kind in ("image/png", "image/jpeg"):
+    for kind in ("image/png", "image/jpeg", "image/svg+xml"):
         if kind in data:
             details = output.get("metadata", {}).get(kind, {})
             alt, width = escape(details.get("alt", "Figure")), escape(str(details.get("width", "")))
-            source = f"data:{kind};base64,{data[kind].strip()}"
+            coded = base64.b64encode(data[kind].encode()).decode() if "svg" in kind else data[kind]
+            source = f"data:{kind};base64,{coded.strip()}"
             return f'<div class="figure"><img alt="{alt}" width="{width}" src="{source}"></div>'
-    if markup := data.get("text/html") or data.get("image/svg+xml"):
+    if markup := data.get("text/html"):
         return str(markup)
-    if markdown := data.get("text/markdown") or data.get("text/latex"):
-        return _markdown(markdown)
+    if source := data.get("text/markdown") or data.get("text/latex"):
+        return markdown(source)
     text = data.get("text/plain") or output.get("text") or "\n".join(output.get("traceback", []))
     return f"<pre>{escape(strip_ansi(text))}</pre>" if text.strip() else ""
 
@@ -87,23 +96,35 @@ def _folded(sources: list[str]) -> str:
     return f'<details class="code"><summary>Code</summary>{code}</details>'
 
 
-def render(notebook: Any, title: str) -> str:
-    """The page for a notebook. Each section's code is folded at the section's end."""
+def render(notebook: Any, title: str, files: Sequence[str] = ()) -> str:
+    """The page for a notebook, with links to its `files`.
+
+    The answer and its warnings go before the first section, and each section's code at its end.
+    """
     parts: list[str] = []
+    top: list[str] = []
     code: list[str] = []
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             if cell.source.startswith("#"):
                 parts.append(_folded(code))
                 code = []
-            parts.append(_markdown(cell.source))
+            parts.append(markdown(cell.source))
         elif cell.cell_type == "code" and cell.source.strip():
             code.append(cell.source)
-            parts += map(_output, cell.outputs)
+            for output in cell.outputs:
+                place = output.get("metadata", {}).get("whaletrials")
+                {"top": top, "lab": []}.get(place, parts).append(_output(output))
     body = _with_anchors("\n".join([*parts, _folded(code)]))
     sections = re.findall(r'<h2 id="([^"]+)">(.*?)</h2>', body)
     links = " ".join(f'<a href="#{anchor}">{name}</a>' for anchor, name in sections)
-    body = body.replace("<h2", f"<nav>{links}</nav>\n<h2", 1)
+    lifted = "".join(sorted(dict.fromkeys(top), key=lambda box: 'class="answer"' not in box))
+    lead, mark, rest = body.partition("<h2")
+    places = {"../index.html": "All reports", "../glossary.html": "Glossary"} | {
+        f: f for f in files
+    }
+    outward = " ".join(f'<a href="{place}">{name}</a>' for place, name in places.items())
+    body = f"<nav>{outward}</nav>\n{lead}{lifted}<nav>{links}</nav>\n{mark}{rest}"
     return page(title, body, HtmlFormatter().get_style_defs(".highlight"))
 
 

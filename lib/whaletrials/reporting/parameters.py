@@ -10,8 +10,10 @@ import contextlib
 import io
 import json
 import math
+import os
 import re
 import shlex
+import subprocess
 import tokenize
 from dataclasses import dataclass
 from pathlib import Path
@@ -89,7 +91,7 @@ def cells(path: Path) -> list[dict[str, Any]]:
         ]
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: this is not a Jupyter notebook.") from None
 
 
@@ -161,6 +163,27 @@ def as_text(value: Any) -> str:
     return f"<{getattr(value, '__name__', type(value).__name__)}>"
 
 
+def as_plain(value: Any) -> Any:
+    """A value as `run.json` holds it."""
+    if isinstance(value, list | tuple):
+        return [as_plain(item) for item in value]
+    return value if isinstance(value, str | float | int | dict | None) else as_text(value)
+
+
+def same(value: Any, usual: Any) -> bool:
+    """Whether a value says the same as a default, however it was typed."""
+
+    def items(given: Any) -> list[str]:
+        found = []
+        for item in as_list(as_text(given)):
+            with contextlib.suppress(ValueError):
+                item = repr(float(item))
+            found.append(item.casefold())
+        return found
+
+    return items(value) == items(usual)
+
+
 def command(name: str, parameters: dict[str, Parameter], values: dict[str, Any], full: bool) -> str:
     """The command that repeats a run."""
     words = ["whaletrials", "report", name, *(["--full"] if full else [])]
@@ -168,4 +191,4 @@ def command(name: str, parameters: dict[str, Parameter], values: dict[str, Any],
         usual = as_text(parameter.full if full else parameter.default)
         if (text := as_text(values[parameter.name])) != usual:
             words += ["-p", f"{parameter.name}={text}"]
-    return shlex.join(words)
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

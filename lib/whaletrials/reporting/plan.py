@@ -1,6 +1,7 @@
 """From what was typed to the runs that it asks for. Mistakes are found here, before any work."""
 
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import yaml
 
 from whaletrials.errors import InputError, unknown
 from whaletrials.files.workspace import notebooks
-from whaletrials.reporting.parameters import cells, declared
+from whaletrials.reporting.parameters import Parameter, cells, declared
 
 MAIN_REPORTS = ("pcfg_trials", "wnp_strike", "fin_conditioning", "cla_tuning")
 _SET_NAME = re.compile(r"\w[\w .+=-]{0,63}(?<![ .])")
@@ -38,11 +39,15 @@ class Run:
 
 
 def reports() -> dict[str, Path]:
-    """The notebooks that take parameters."""
-    found = notebooks().items()
-    return {
-        name: path for name, path in found if any("parameters" in c["tags"] for c in cells(path))
-    }
+    """The notebooks that take parameters. One that cannot be read is passed over, with a notice."""
+    found = {}
+    for name, path in notebooks().items():
+        try:
+            if any("parameters" in cell["tags"] for cell in cells(path)):
+                found[name] = path
+        except InputError as error:
+            print(f"Passed over {error}", file=sys.stderr)
+    return found
 
 
 def find(name: str) -> Path:
@@ -61,12 +66,9 @@ def plan(names: list[str], pairs: list[str], file: Path | None, full: bool) -> l
     paths = {name: find(name) for name in names or [n for n in MAIN_REPORTS if n in notebooks()]}
     if len({path.stem for path in paths.values()}) < len(paths):
         raise InputError("Two of these notebooks have the same name, and would share a folder.")
-    for pair in pairs:
-        if "=" not in pair:
-            raise InputError(f"-p takes name=value, not {pair!r}.")
-    typed = {name.strip(): value for name, value in (pair.split("=", 1) for pair in pairs)}
     known = {name: declared(path) for name, path in paths.items()}
-    every = {parameter: None for each in known.values() for parameter in each}
+    every = {name: parameter for each in known.values() for name, parameter in each.items()}
+    typed = _typed(pairs, every)
     runs = []
     for set_name, values in (_parameter_sets(file, list(every)) if file else {"": {}}).items():
         values = values | typed
@@ -77,6 +79,23 @@ def plan(names: list[str], pairs: list[str], file: Path | None, full: bool) -> l
             own = {parameter: v for parameter, v in values.items() if parameter in known[name]}
             runs.append(Run(name, path, own, full, set_name))
     return runs
+
+
+def _typed(pairs: list[str], declared: dict[str, Parameter]) -> dict[str, Any]:
+    """The values of -p. A list of names may be given in parts; anything else only once."""
+    typed: dict[str, Any] = {}
+    for pair in pairs:
+        name, sign, value = pair.partition("=")
+        if not sign:
+            raise InputError(f"-p takes name=value, not {pair!r}.")
+        name = name.strip()
+        if typed.get(name, value) == value or name not in declared:
+            typed[name] = value
+        elif declared[name].kind == "list[str]":
+            typed[name] = [*declared[name].convert(typed[name]), *declared[name].convert(value)]
+        else:
+            raise InputError(f"Parameter {name} is given twice, as {typed[name]!r} and {value!r}.")
+    return typed
 
 
 class _TextLoader(yaml.BaseLoader):

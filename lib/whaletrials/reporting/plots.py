@@ -1,7 +1,11 @@
 """One style, and the few kinds of figure that the reports share."""
 
+import base64
+import contextlib
 import io
 import math
+import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,10 +16,13 @@ import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogFormatterMathtext, NullFormatter
 from PIL import Image
 
 from whaletrials.errors import InputError, choose_one
-from whaletrials.reporting.validation import compared
+from whaletrials.trials.comparison import compared
 from whaletrials.trials.statistics import percentiles
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -24,6 +31,7 @@ MARKERS = "osD^vPX*"
 INK, GREY = "#222222", "#888888"
 _WIDTH_INCHES, _DOTS_PER_INCH = 8.6, 150
 _MOST_PANELS = 24
+_MISSING_GLYPH = r"Glyph \d+ .* missing"
 
 
 def line(index: int) -> dict[str, Any]:
@@ -56,14 +64,55 @@ def use_style() -> None:
             "legend.frameon": False,
             "lines.linewidth": 1.5,
             "figure.labelsize": "medium",
+            "text.parse_math": False,  # A user's label may hold a dollar sign.
+            "svg.fonttype": "none",
+            "svg.hashsalt": "whaletrials",
         }
     )
+    warnings.filterwarnings("ignore", _MISSING_GLYPH)
+
+
+def _settle_text(figure: Figure) -> None:
+    """Draw as mathematics only what is plainly LaTeX, and label logarithmic axes without any."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            plain, (low, high) = (
+                FuncFormatter(lambda x, _: f"{x:,.10g}"),
+                sorted(axis.get_view_interval()),
+            )
+            axis.set_major_formatter(plain)
+            if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+                axis.set_minor_formatter(plain if high < 8 * low else NullFormatter())
+    for text in figure.findobj(Text):
+        if re.search(r"\$.*[\\_^].*\$", text.get_text()):
+            with contextlib.suppress(ValueError):
+                MathTextParser("path").parse(text.get_text())
+                text.set_parse_math(True)
+
+
+def picture(figure: Figure) -> dict[str, str]:
+    """A figure by MIME type. If its font lacks a letter it is SVG, and the browser finds one."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _MISSING_GLYPH)
+        image = png(figure)
+    if any(re.match(_MISSING_GLYPH, str(each.message)) for each in caught):
+        return {"image/svg+xml": svg(figure)}
+    return {"image/png": base64.b64encode(image).decode()}
+
+
+def svg(figure: Figure) -> str:
+    """A figure as vectors, with its text as text."""
+    text = io.StringIO()
+    figure.savefig(text, format="svg", metadata={"Date": None}, facecolor="white")
+    return text.getvalue()
 
 
 def png(figure: Figure) -> bytes:
     """A figure as a small PNG. A palette of 256 colours takes a third of the space."""
     raw, packed = io.BytesIO(), io.BytesIO()
+    _settle_text(figure)
     figure.savefig(raw, format="tiff", dpi=_DOTS_PER_INCH, facecolor="white")
+    figure.set_layout_engine("none")  # Laying out is most of the cost of drawing it again.
     image = Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
     image.save(packed, "png")
     return packed.getvalue()
@@ -98,7 +147,7 @@ def panels(
     for spare in axes[len(names) :]:
         spare.remove()
     for place, (ax, name) in enumerate(zip(axes, names, strict=False)):
-        ax.set_title(str(name), parse_math=False)
+        ax.set_title(str(name))
         if place + columns >= len(names):
             ax.set_xlabel(x)
             ax.tick_params(labelbottom=True)
@@ -120,8 +169,6 @@ def legend(figure: Figure, columns: int = 4) -> None:
     figure.legends.clear()
     if entries:
         box = figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
-        for text in box.get_texts():
-            text.set_parse_math(False)  # A user's label may hold a dollar sign.
         for mark in box.get_lines():
             mark.set_markersize(max(mark.get_markersize(), 5))  # Or its colour cannot be told.
 
@@ -186,6 +233,62 @@ def agreement(ax: Axes, statistics: pd.DataFrame, label: str | None = None) -> N
         beyond = rows[missed]
         ax.plot(beyond["published"], beyond["value"], "X", c=COLOURS[1], label="Beyond allowance")
     ax.set(xlabel="Published", ylabel="This run")
+
+
+def bands(
+    table: pd.DataFrame, hue: str | None = None, col: str | None = None, y: str = "", **options: Any
+) -> Figure:
+    """Lines by year from a table of `Result.frame`, each within its band if it has percentiles.
+
+    There is a colour for each `hue` and a panel for each `col`. `options` go to `panels`.
+    """
+    x = next(name for name in table if "year" in name)
+    ends = [name for name in table if re.fullmatch(r"p[\d_]+", name)]
+    groups = dict(list(table.groupby(col, sort=False))) if col else {"": table}
+    styles = {label: line(i) for i, label in enumerate(table[hue].unique() if hue else [None])}
+    options.setdefault("height", 3.2 if len(groups) < 3 else 2.3)
+    figure, axes = panels(list(groups), x="Year", y=y, **options)
+    for ax, panel in zip(axes, groups.values(), strict=True):
+        for label, rows in panel.groupby(hue, sort=False) if hue else [(None, panel)]:
+            colour, dashes = styles[label].values()
+            if ends:
+                ax.fill_between(
+                    rows[x], rows[ends[0]], rows[ends[-1]], color=colour, alpha=0.15, lw=0
+                )
+            ax.plot(rows[x], rows["p50" if ends else "value"], dashes, color=colour, label=label)
+    legend(figure, 5)
+    return figure
+
+
+def residuals(table: pd.DataFrame) -> Figure:
+    """Standardised residuals by year, from `Result.frame("residuals")`: a panel for each series."""
+    keys = [name for name in ("trial", "case", "hypothesis", "model") if name in table]
+    fits = (
+        table[keys].astype(str).agg(" ".join, axis="columns")
+        if keys
+        else pd.Series("", table.index)
+    )
+    names = list(table["series"].unique())[:_MOST_PANELS]
+    figure, axes = panels(
+        names, 4, 2.4 if len(names) < 4 else 1.5, y="Standardised residual", sharey=True
+    )
+    for ax, name in zip(axes, names, strict=True):
+        ax.axhspan(-1.96, 1.96, color="#eeeeee", lw=0, zorder=0)
+        ax.axhline(0, color=GREY, lw=0.8)
+        for index, fit in enumerate(fits.unique()[: len(COLOURS)]):
+            rows = table[(table["series"] == name) & (fits == fit)]
+            dated = rows["year"].notna().all()
+            style: dict[str, Any] = mark(index, 3.5) | (
+                {"marker": "x", "markersize": 5} if rows["fails"].any() else {}
+            )
+            ax.plot(
+                rows["year"] if dated else range(len(rows)), rows["standardised"], ls="", **style
+            )
+            ax.plot([], [], ls="", label=fit, marker="s", color=style["color"])
+            ax.tick_params(labelbottom=bool(dated))
+        ax.locator_params("x", integer=True, nbins=3 if len(names) > 2 else 6)
+    legend(figure)
+    return figure
 
 
 def overview(data: xr.Dataset, variable: str | None, selection: dict[str, Any]) -> Figure:

@@ -1,13 +1,23 @@
 """Tables as a reader wants them: rounded, with errors beside values and ours beside published."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+_FAILS = ' class="fails" style="background:#fbe3d3;color:#1d2327"'
+
+
+class Quantity(str):
+    """The text "value ± error (published)", which keeps its numbers for a workbook."""
+
+    value: float
+    error: float
+    published: float
 
 
 def rounded(value: Any, digits: int = 3) -> str:
@@ -37,19 +47,22 @@ def side_by_side(
     under the heading that it maps to. A cell reads "value ± Monte Carlo error (published)"."""
     chosen = statistics[statistics["statistic"].isin(list(columns))]
     texts = [
-        _cell(value, error, published, digits)
+        quantity(value, error, published, digits)
         for value, error, published in chosen[["value", "mc_error", "published"]].to_numpy()
     ]
     keys = chosen[list(rows)].astype(object).fillna("")
-    wide = keys.assign(text=texts, statistic=chosen["statistic"]).pivot(
-        index=list(rows), columns="statistic", values="text"
-    )
+    wide = keys.assign(
+        text=pd.Series(texts, keys.index, object), statistic=chosen["statistic"]
+    ).pivot(index=list(rows), columns="statistic", values="text")
     wide = wide.reindex(keys.drop_duplicates().set_index(list(rows)).index)
     wide = wide[[name for name in columns if name in wide]].rename(columns=columns).reset_index()
     return wide.rename(columns={key: key.capitalize() for key in rows}).rename_axis(columns=None)
 
 
-def _cell(value: float, error: float, published: float, digits: int) -> str:
+def quantity(
+    value: float, error: float = math.nan, published: float = math.nan, digits: int = 3
+) -> Quantity:
+    """A cell that reads "value ± Monte Carlo error (published)"."""
     counted = math.isnan(error) and float(value).is_integer() and abs(value) < 1000
     text = rounded(int(value) if counted else value, digits)
     if math.isfinite(error) and math.isfinite(value):
@@ -57,14 +70,30 @@ def _cell(value: float, error: float, published: float, digits: int) -> str:
     if math.isfinite(published):
         printed = rounded(published, digits)
         text += f" ({printed.rstrip('0').rstrip('.') if '.' in printed else printed})"
-    return text
+    cell = Quantity(text)
+    cell.value, cell.error, cell.published = value, error, published
+    return cell
 
 
-def as_html(table: pd.DataFrame, digits: int = 3) -> str:
+def as_html(
+    table: pd.DataFrame,
+    digits: int = 3,
+    formats: Mapping[str, str] | None = None,
+    failing: Iterable[bool] | None = None,
+) -> str:
     """Every row and column, escaped. A named index is shown; numbers align right."""
     if any(table.index.names):
         table = table.reset_index()
-    texts = [[rounded(cell, digits) for cell in row] for row in table.astype(object).to_numpy()]
+    forms = [(formats or {}).get(name) for name in table]
+    texts = [
+        [
+            format(cell, form)
+            if form and isinstance(cell, Real) and pd.notna(cell)
+            else rounded(cell, digits)
+            for cell, form in zip(row, forms, strict=True)
+        ]
+        for row in table.astype(object).to_numpy()
+    ]
     kinds = [_class_of([row[place] for row in texts]) for place in range(table.shape[1])]
     lines = [
         "".join(
@@ -72,7 +101,8 @@ def as_html(table: pd.DataFrame, digits: int = 3) -> str:
         )
         for tag, row in [("th", list(table.columns)), *(("td", row) for row in texts)]
     ]
-    body = "".join(f"<tr>{line}</tr>\n" for line in lines[1:])
+    marks = [""] * len(texts) if failing is None else [_FAILS if each else "" for each in failing]
+    body = "".join(f"<tr{mark}>{line}</tr>\n" for mark, line in zip(marks, lines[1:], strict=True))
     return f"<table><thead><tr>{lines[0]}</tr></thead>\n<tbody>{body}</tbody></table>"
 
 
@@ -80,8 +110,20 @@ def _class_of(column: list[str]) -> str:
     if all(map(_is_numeric, column)):
         return ' class="number"'
     # A narrow screen would break a name such as NF-B1-1 at its hyphens.
-    return ' class="name"' * all(len(text) < 20 and " " not in text for text in column)
+    return ' class="name"' if all(len(text) < 20 and " " not in text for text in column) else ""
 
 
 def _is_numeric(text: str) -> bool:
     return len(text) < 40 and not text.strip("0123456789.,%±()−–-+ e\u00a0")
+
+
+def listed(items: Iterable[Any], none: str = "none") -> str:
+    """Such as "A, B and C"."""
+    *others, last = [str(item) for item in items] or [none]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def span(values: Iterable[float], form: str = ",.0f") -> str:
+    """The lowest and highest, as in "120 to 180", or one number if they read the same."""
+    ends = pd.Series(list(values)).agg(["min", "max"])
+    return " to ".join(dict.fromkeys(format(end, form) for end in ends))

@@ -10,22 +10,14 @@ from whaletrials.errors import InputError
 from whaletrials.files.results import load_statistics
 from whaletrials.reporting.html import page
 from whaletrials.reporting.tables import as_html
+from whaletrials.trials.comparison import compared
 
-_METHOD = """<h1>Do the reports agree with the published numbers?</h1>
+TITLE = "<h1>Do the reports agree with the published numbers?</h1>"
+_METHOD = f"""{TITLE}
 <p>Each statistic that has a published or reference value is compared with it. It agrees if the gap
 is within its allowance, which stands for the sampling error of both values and the rounding of the
 printed one. Each report says how its allowances were set; where it sets none, the allowance is three
 of our Monte Carlo errors. Every value that does not agree is listed.</p>"""
-
-
-def compared(statistics: pd.DataFrame) -> pd.DataFrame:
-    """The rows that have a published value, with their `allowance` and whether each `agrees`."""
-    rows = statistics.dropna(subset="published")
-    allowance = 3 * rows["mc_error"].fillna(0)
-    rows = rows.assign(allowance=rows.get("allowance", allowance).fillna(allowance))
-    return rows.assign(
-        agrees=(rows["value"] - rows["published"]).abs() <= rows["allowance"] + 1e-12
-    )
 
 
 def misses(statistics: pd.DataFrame) -> pd.DataFrame:

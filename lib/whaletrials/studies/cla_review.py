@@ -24,8 +24,9 @@ from whaletrials.rules.catalogue import resolve
 from whaletrials.rules.cla import TUNINGS
 from whaletrials.rules.rule import Rule
 from whaletrials.trials import single_stock
+from whaletrials.trials.comparison import with_published
 from whaletrials.trials.single_stock import CORE_TRIALS, standard_trial, standard_trials
-from whaletrials.trials.statistics import row, summarise, with_published
+from whaletrials.trials.statistics import row, summarise
 from whaletrials.trials.tuning import Tuned, tune
 
 PAPER_REPLICATES = 400

@@ -21,7 +21,8 @@ from whaletrials.errors import (
     check_whole,
 )
 from whaletrials.files import series
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
+from whaletrials.files.record import remark
 from whaletrials.files.results import Result
 from whaletrials.fitting.sampler import sample
 from whaletrials.numerics.kernel import Array
@@ -135,9 +136,7 @@ def assessment(
     years = range(min(every), max(every) + 1)
     check_whole("The number of years that the catches and surveys span", len(years), 1, MOST_YEARS)
     if len(taken) and (last := taken["year"].max()) < years[-1]:
-        series.remarks.append(
-            f"{taken.attrs['source']} ends in {last}: the missing years up to {years[-1]} count as zero."
-        )
+        remark(taken, f"ends in {last}: the missing years up to {years[-1]} count as zero.")
     rates = _range("msyr", msyr, 0.0005, 0.49)
     productivity = Productivity(life, rates[1], msyl)
     if not (

@@ -51,14 +51,3 @@ class Series:
         for index in np.flatnonzero(ready & ~self._computed):
             self.values(int(index))
         return self.years[ready], self._values[..., ready]
-
-
-def pooled(parts: Sequence[Array], weights: Sequence[float]) -> Array:
-    """The weighted sum of independent estimates, each [3, replicate]: CV² = Σ(w O CV)²/(Σ w O)²."""
-    sizes, cvs, multipliers = np.stack(parts, axis=1)
-    share = np.array(weights)[:, None]
-    total = (share * sizes).sum(axis=0)
-    error = np.sqrt(np.nansum((share * sizes * cvs) ** 2, axis=0))
-    return np.stack(
-        [total, error / np.where(total > 0, total, np.nan), (share * multipliers).mean(axis=0)]
-    )

@@ -17,6 +17,7 @@ from scipy.special import ndtr
 from whaletrials.numerics.kernel import Array, kernel
 from whaletrials.running.streams import draws
 
+EARLIEST_SURVEY = 30  # Years before management that a survey can be simulated.
 _MANY_SIGHTINGS = 70  # From here on the IWC's programs take W to be its mean.
 
 
@@ -66,10 +67,13 @@ class Sightings:
         variances = 0.12 * tau2, 0.025 * tau2
         return cls(pristine, *variances, *variances, round(freedom * effort), True)
 
-    def noise(self, seed: int, process: str, replicates: Iterable[int], surveys: int) -> Noise:
-        """Draws for a run of surveys. A longer run begins with those of a shorter one."""
-        shape = surveys, 2 + self.degrees_of_freedom
-        normal = draws(seed, process, replicates, lambda random: random.standard_normal(shape))
+    def noise(self, seed: int, process: str, replicates: Iterable[int], times: Array) -> Noise:
+        """Draws for surveys at these times, in years from the start of management."""
+        places = np.asarray(times) + EARLIEST_SURVEY
+        shape = places.max(initial=0) + 1, 2 + self.degrees_of_freedom
+        normal = draws(
+            seed, process, replicates, lambda random: random.standard_normal(shape)[places]
+        )
         return Noise(normal[:, 0], ndtr(normal[:, 1]), np.mean(normal[:, 2:] ** 2, axis=1))
 
     def observe(self, true: Array, noise: Noise, survey: int) -> Array:

@@ -55,9 +55,15 @@ class Futures:
         lag: int,
         true: Callable[[int], Array],
         bias: Array | float = 1.0,
+        *,
+        start: int,
     ) -> list[Estimate]:
-        """Surveys of `true(year)[replicate]`, each usable `lag` years on, with bias[survey, replicate]."""
-        noise = errors.noise(self.seed, process, self.replicates, len(years))
+        """Surveys of `true(year)[replicate]`, each usable `lag` years on, with bias[survey, replicate].
+
+        A survey's errors depend on its year, counted from the `start` of management, and not on which
+        other years have one.
+        """
+        noise = errors.noise(self.seed, process, self.replicates, np.array(years, int) - start)
         biases = np.broadcast_to(bias, noise.normal.shape)
 
         def compute(index: int) -> Array:

@@ -13,7 +13,8 @@ from whaletrials.numerics.lanes import padded
 from whaletrials.population.multi_stock import MultiStock, Projection
 from whaletrials.rules.rule import Rule
 from whaletrials.running.store import Arrays
-from whaletrials.surveys.series import Estimate, Series, past_estimates, pooled
+from whaletrials.surveys.pooling import Pool, pooled
+from whaletrials.surveys.series import Estimate, Series, past_estimates
 from whaletrials.surveys.sightings import Sightings
 from whaletrials.trials.loop import Futures, Hunt, Record, closed_loop
 from whaletrials.trials.management import Areas, Management, Variant
@@ -28,17 +29,6 @@ class SurveyPlan:
     errors: Sightings
     share: Array | float = 1.0  # Of the whales of the model's area that are in this sub-area.
     coverage: Array | float = 1.0  # Multiplies the estimate and leaves its CV.
-
-
-@dataclass(frozen=True)
-class Pool:
-    """An estimate for several sub-areas, dated `year`: Σ weight × estimate over its parts.
-
-    Each part is (sub-area, year of its survey, weight). It is in hand once all of its parts are.
-    """
-
-    year: int
-    parts: tuple[tuple[str, int, float], ...]
 
 
 @dataclass(frozen=True)
@@ -83,7 +73,7 @@ class _Run:
 
             process = f"survey {area}"
             estimates += self.futures.surveys(
-                process, plan.errors, plan.years, setting.lag, true, plan.coverage
+                process, plan.errors, plan.years, setting.lag, true, plan.coverage, start=first
             )
         return Series(estimates, self.count)
 

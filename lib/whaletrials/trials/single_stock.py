@@ -100,6 +100,7 @@ class Monitoring:
             self.survey_lag,
             lambda year: stock.sizes[ONE_PLUS, year - origin],
             self.survey_bias,
+            start=years.start,
         )
         on_record = np.where(np.arange(origin, years.stop) < years.start, reported, 1.0)
         series = Series([*surveys, *future], len(futures.replicates))

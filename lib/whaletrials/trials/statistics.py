@@ -6,7 +6,6 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 from scipy.special import betainc
 
 from whaletrials.numerics.kernel import Array
@@ -75,23 +74,3 @@ def ratio_row(statistic: str, top: Array, bottom: Array, **keys: Any) -> dict[st
     ratio = top.sum() / bottom.sum()
     spread = (top - ratio * bottom).std(ddof=1)
     return row(statistic, ratio, spread / bottom.mean() / np.sqrt(len(top)), **keys)
-
-
-def with_published(statistics: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
-    """Set beside each statistic the `published` value, and any `allowance`, that shares its keys."""
-    added = [name for name in ("published", "allowance") if name in published]
-    keys = [name for name in published if name not in added]
-    ours, theirs = (table[keys].apply(_labels) for table in (statistics, published))
-    matched = ours.merge(theirs.join(published[added]), "left", keys, validate="many_to_one")
-    return statistics.assign(**{name: matched[name].to_numpy(float) for name in added})
-
-
-def _labels(column: pd.Series) -> pd.Series:
-    codes, values = pd.factorize(column, use_na_sentinel=False)
-    return pd.Series(np.array([_label(value) for value in values], object)[codes], column.index)
-
-
-def _label(value: Any) -> str:
-    if pd.isna(value):
-        return ""
-    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from whaletrials.errors import unknown
-from whaletrials.files import series
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
+from whaletrials.files.record import remark
 from whaletrials.files.table import YEAR, Column, fail, read_table
 from whaletrials.studies.atlantic_minke.tables import AREA, AREAS, Data, bundled
 from whaletrials.trials.management import Areas
@@ -61,7 +61,7 @@ def read_schedule(
         bundled("survey_combinations", combinations), sorted(real | future), years.stop
     )
     schedule = Schedule({area: dates for area, dates in planned.items() if dates}, pooled)
-    _remark_on_unused(schedule, real, data.surveys.attrs["source"])
+    _remark_on_unused(schedule, real, data.surveys)
     return schedule
 
 
@@ -112,13 +112,16 @@ def _weighted(surveys: list[tuple[str, int]]) -> Iterator[tuple[str, int, float]
     return ((label, int(year), weights[label]) for label, year in surveys if weights[label] > 0)
 
 
-def _remark_on_unused(schedule: Schedule, real: set[tuple[str, int]], source: str) -> None:
+def _remark_on_unused(
+    schedule: Schedule, real: set[tuple[str, int]], surveys: pd.DataFrame
+) -> None:
     used = {part[:2] for pools in schedule.pooled.values() for pool in pools for part in pool.parts}
     combined = {area for areas in schedule.pooled for area in areas}
     unused = sorted((year, area) for area, year in real - used if set(area.split("+")) <= combined)
     if unused:
-        series.remarks.append(
-            f"{source}: no complete row of the survey combinations covers "
+        remark(
+            surveys,
+            f": no complete row of the survey combinations covers "
             f"{', '.join(f'{area} in {year}' for year, area in unused)}. Such an estimate serves "
-            "conditioning and cascading, but not the limit of a larger area."
+            "conditioning and cascading, but not the limit of a larger area.",
         )

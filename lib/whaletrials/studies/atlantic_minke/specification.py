@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError, choose, choose_one
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
 from whaletrials.files.table import Column, fail, read_table
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.equilibrium import Productivity

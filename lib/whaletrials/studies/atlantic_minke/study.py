@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from whaletrials.errors import MOST_YEARS, InputError, check_replicates, check_whole
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
 from whaletrials.files.results import Result
 from whaletrials.running.streams import check_seed
 from whaletrials.running.tasks import batches, joined, run_tasks

@@ -9,7 +9,8 @@ import pandas as pd
 
 from whaletrials.errors import InputError
 from whaletrials.files import series
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
+from whaletrials.files.record import remark
 from whaletrials.files.table import Column, fail, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
@@ -69,9 +70,10 @@ def read_data(
     first = int(min(caught["year"].min(), seen["year"].min(), STATUS_YEAR - 1))
     years = range(first, max(STATUS_YEAR, last + 1, int(seen["year"].max()) + 1))
     if last < years[-1]:
-        series.remarks.append(
-            f"{caught.attrs['source']} ends in {last}, and management starts in {years.stop}: "
-            "the catches between count as zero."
+        remark(
+            caught,
+            f"ends in {last}, and management starts in {years.stop}: "
+            "the catches between count as zero.",
         )
     ratios = _sex_ratios(bundled("sex_ratios", sex_ratios), hunts)
     return Data(years, hunts, _by_sex(caught, hunts, years), seen, ratios)
@@ -114,9 +116,9 @@ def _catches(source: Source, hunts: pd.DataFrame) -> pd.DataFrame:
     unnamed = table["hunt"] == "" if "hunt" in table else np.full(len(table), True)
     in_doubt = table["area"].isin(hunts["area"][hunts["area"].duplicated()])
     for hunt in named[unnamed & in_doubt].unique():
-        series.remarks.append(
-            f"{table.attrs['source']} has catches in {hunts.at[hunt, 'area']} that name no hunt: "
-            f"they count as {hunt}."
+        remark(
+            table,
+            f"has catches in {hunts.at[hunt, 'area']} that name no hunt: they count as {hunt}.",
         )
     table["hunt"] = named.to_numpy()
     for row in table.index[table.duplicated(["year", "hunt", "sex"])]:

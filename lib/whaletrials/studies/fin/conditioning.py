@@ -20,8 +20,8 @@ from whaletrials.studies.fin.hypotheses import AREAS
 from whaletrials.studies.fin.likelihood import Problem
 from whaletrials.studies.fin.search import best_fit, bootstrap_fits
 from whaletrials.studies.fin.specification import Trial
-from whaletrials.studies.fin.tables import STATUS_YEAR, Data, tables_unedited
-from whaletrials.trials.statistics import with_published
+from whaletrials.studies.fin.tables import STATUS_YEAR, Data
+from whaletrials.trials.comparison import with_published
 
 SAME_MINIMUM = 0.1  # Objectives this close are taken to be those of one minimum.
 
@@ -92,7 +92,7 @@ class Conditioning:
         """
         usual = [t.name for t in self.trials if t.bundled and t.assumptions.age_weight == 1]
         table = reference_fits().query("ages == 'males_only'").drop(columns="ages")
-        table = table[table["trial"].isin(usual if tables_unedited() else [])]
+        table = table[table["trial"].isin(usual if self.data.as_published else [])]
         objective = table["statistic"] == "objective"
         same = [
             trial

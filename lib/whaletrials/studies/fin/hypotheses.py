@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
 from whaletrials.files.table import Column, fail, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array

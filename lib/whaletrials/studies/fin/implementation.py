@@ -14,8 +14,8 @@ from whaletrials.studies.fin.conditioning import Conditioning
 from whaletrials.studies.fin.future import SURVEYED, VARIANTS, Future
 from whaletrials.studies.fin.likelihood import catch_series
 from whaletrials.studies.fin.specification import Trial
-from whaletrials.studies.fin.tables import tables_unedited
-from whaletrials.trials.statistics import row, with_published
+from whaletrials.trials.comparison import with_published
+from whaletrials.trials.statistics import row
 from whaletrials.trials.variant_trials import KEYS, Case, check_size, rules_by_suffix, run_variants
 
 _HUNTED = ("WG", "WI", "EI/F")
@@ -116,7 +116,7 @@ class Implementation:
         applies &= ~table["statistic"].str.endswith("_p5") | (
             self.replicates >= _REFERENCE_REPLICATES
         )
-        table = table[applies & table["trial"].isin(usual) & tables_unedited()]
+        table = table[applies & table["trial"].isin(usual) & self.conditioning.data.as_published]
         if table.empty:
             return result
         ours = with_published(result.statistics, table.rename(columns={"error": "allowance"}))

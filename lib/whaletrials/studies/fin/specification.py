@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError, as_list, check_number, choose
-from whaletrials.files.cells import Source
+from whaletrials.files import published
+from whaletrials.files.choices import Source
 from whaletrials.files.table import Column, fail, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
@@ -112,8 +113,8 @@ def read_trials(
     rows: dict[str, tuple[pd.DataFrame, int, bool]] = {}
     for source in [data_path("fin/trials.csv"), *([] if trial_table is None else [trial_table])]:
         table = read_table(source, columns, "trial", key=["trial"]).sort_index()
-        own = source is not trial_table and hypothesis_table is None
-        rows |= {name: (table, row, own) for row, name in table["trial"].items()}
+        own = published.papers_rows("fin/trials.csv", table) & (hypothesis_table is None)
+        rows |= {name: (table, row, bool(own[row])) for row, name in table["trial"].items()}
     lacking = {name: table.loc[row].get("unavailable") for name, (table, row, _) in rows.items()}
     possible = [name for name in rows if not lacking[name]]
     asked: list[str] = []

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError
-from whaletrials.files import series
-from whaletrials.files.cells import Source
+from whaletrials.files import published, record, series
+from whaletrials.files.choices import Source
+from whaletrials.files.record import remark
 from whaletrials.files.table import YEAR, Column, fail, read_table
-from whaletrials.files.workspace import BUNDLED, data_path
+from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
 from whaletrials.studies.fin.hypotheses import SUB_AREAS
 from whaletrials.studies.fin.specification import OLDEST
@@ -33,6 +34,7 @@ class Data:
     ages: pd.DataFrame  # A row for each year, area and sex, and a column for each age from 1.
     cpue: pd.DataFrame  # series, year, area, cpue
     cpue_covariance: pd.DataFrame  # Of the logarithms, by series and series.
+    as_published: bool = False
 
     @property
     def both_sexes(self) -> bool:
@@ -44,6 +46,7 @@ def read_data(
     catches: Source | None = None, surveys: Source | None = None, female_ages: Source | None = None
 ) -> Data:
     """The bundled tables, with any of the user's in their place."""
+    before = set(map(id, record.readings.values()))
     by_series = [Column("series", "text", required=False)]
     caught = series.read_catches(_or_bundled(catches, "catches"), SUB_AREAS, by_series)
     if caught.empty:
@@ -58,18 +61,14 @@ def read_data(
     releases, recoveries = _marks(years)
     ages = [_ages(data_path("fin/catch_at_age.csv"), "male", years)]
     ages += [] if female_ages is None else [_ages(female_ages, "female", years)]
-    return Data(
+    data = Data(
         years,
         max(last, int(recoveries["recovery_year"].max())),
         _catches(caught, years),
         *(seen, releases, recoveries, pd.concat(ages), *_cpue(years)),
     )
-
-
-def tables_unedited() -> bool:
-    """Whether the working copy's tables are those that came with the package."""
-    tables = (BUNDLED / "data" / "fin").glob("*.csv")
-    return all(path.read_bytes() == data_path(f"fin/{path.name}").read_bytes() for path in tables)
+    read = [each.table for each in record.readings.values() if id(each) not in before]
+    return replace(data, as_published=published.applies("fin", *read))
 
 
 def _or_bundled(source: Source | None, name: str) -> Source:
@@ -87,9 +86,10 @@ def _catches(caught: pd.DataFrame, years: range) -> dict[str, Array]:
     recent = series.read_catches(data_path("fin/recent_catches.csv"), SUB_AREAS)
     recent = recent[(recent["year"] > caught["year"].max()) & recent["year"].isin(years)]
     if empty := sorted(set(range(caught["year"].max() + 1, years.stop)) - set(recent["year"])):
-        series.remarks.append(
-            f"{caught.attrs['source']} ends before management starts in {years.stop}: the "
-            f"{len(empty)} years with no catches, from {empty[0]} to {empty[-1]}, count as zero."
+        remark(
+            caught,
+            f"ends before management starts in {years.stop}: the "
+            f"{len(empty)} years with no catches, from {empty[0]} to {empty[-1]}, count as zero.",
         )
     names = caught["series"].str.casefold() if "series" in caught else np.full(len(caught), "best")
     later = series.catch_array(recent, years, SUB_AREAS)

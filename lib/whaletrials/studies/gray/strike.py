@@ -19,11 +19,13 @@ from whaletrials.files.table import Column, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
 from whaletrials.running.streams import stream
-from whaletrials.trials.statistics import mean_row, row, summarise, with_published
+from whaletrials.trials.comparison import with_published
+from whaletrials.trials.statistics import mean_row, row, summarise
 
 MOST_DRAWS = 10_000_000
 _KEPT_DRAWS = 50_000  # For the plots and variance shares, however few replicates are asked for.
 _SLICES = 100
+_LARGEST_LOG = 20
 
 
 def _pair(name: str, values: Any, high: float = np.inf) -> list[float]:
@@ -95,6 +97,9 @@ class Model2B:
         log_ratio = log_w - log_e + stats.norm.ppf(0.99) * (sd_w + sd_e)
         if log_ratio > 0:
             raise InputError("western_2013 must describe a smaller stock than eastern_2013.")
+        for name, log in {"western_2013": log_w, "eastern_2013": log_e}.items():
+            if log > _LARGEST_LOG:
+                raise InputError(f"{name} starts with the logarithm of an abundance, not {log:g}.")
         self.ratio = float(np.exp(log_ratio))
 
     def inputs(self) -> dict[str, Any]:

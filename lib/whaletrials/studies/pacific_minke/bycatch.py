@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from whaletrials.files import series
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
+from whaletrials.files.record import remark
 from whaletrials.files.table import YEAR, Column, fail, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
@@ -71,12 +71,12 @@ def read_net_records(bycatch: Source, set_nets: Source) -> NetRecords:
         bycatch, [*keys, count], "bycatch", key=["area", "year"], may_be_empty=True
     )
     nets = read_table(set_nets, [*keys, effort], "set-net", key=["area", "year"], may_be_empty=True)
-    source = reports.attrs["source"]
     early = reports["year"] < reports["area"].map(areas["reliable_from"]).astype(float)
     if early.any():
-        series.remarks.append(
-            f"{source}: {early.sum()} rows predate reliable reporting. Bycatch in those years is "
-            "predicted from the nets instead."
+        remark(
+            reports,
+            f": {early.sum()} rows predate reliable reporting. Bycatch in those years is "
+            "predicted from the nets instead.",
         )
     reports = reports[~early]
     for area, rows in reports.groupby("area"):
@@ -85,9 +85,9 @@ def read_net_records(bycatch: Source, set_nets: Source) -> NetRecords:
             cause = f"{nets.attrs['source']} has no nets in {area} in any year with a report"
             raise fail(reports, rows.index[0], "area", cause)
         if gaps := np.ptp(rows["year"].to_numpy()) + 1 - len(rows):
-            series.remarks.append(f"{source}: {gaps} years missing for {area} count as zero.")
+            remark(reports, f": {gaps} years missing for {area} count as zero.")
     if absent := [area for area in areas.index if area not in set(reports["area"])]:
-        series.remarks.append(f"{source} has no report for {', '.join(absent)}: no bycatch there.")
+        remark(reports, f"has no report for {', '.join(absent)}: no bycatch there.")
     return NetRecords(reports, nets, areas)
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from whaletrials.errors import InputError, as_list, check_number, choose_one
 from whaletrials.files import series
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
+from whaletrials.files.record import remark
 from whaletrials.files.table import Column, fail, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
@@ -53,9 +54,10 @@ def read_direct(source: Source) -> pd.DataFrame:
     for row in frame.index[frame.duplicated(["series", "year", "area", "month", "sex"])]:
         raise fail(frame, row, "month", "it repeats an earlier row under another spelling")
     if undated := frame.loc[frame["month"] == 0, "catch"].sum():
-        series.remarks.append(
-            f"{frame.attrs['source']} gives no month for {undated:,.0f} whales: they are shared "
-            "among the months as in Table 1a."
+        remark(
+            frame,
+            f"gives no month for {undated:,.0f} whales: they are shared "
+            "among the months as in Table 1a.",
         )
     return frame
 

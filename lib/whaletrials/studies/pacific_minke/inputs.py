@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import MOST_YEARS, InputError, as_list, check_number, check_whole
-from whaletrials.files import series
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
+from whaletrials.files.record import remark
 from whaletrials.files.table import fail
 from whaletrials.numerics.kernel import Array
 from whaletrials.studies.pacific_minke import bycatch as nets
@@ -98,9 +98,8 @@ def read_removals(
                 cause = f"{year} takes the history past the limit of {_LONGEST_HISTORY} years"
                 raise fail(table, row, column, cause)
     if len(catches) and catches["year"].max() < last:
-        series.remarks.append(
-            f"{catches.attrs['source']} ends in {catches['year'].max()}: catches from then to "
-            f"{last} count as zero."
+        remark(
+            catches, f"ends in {catches['year'].max()}: catches from then to {last} count as zero."
         )
     allocations, ahead = direct.read_allocations(), range(last + 1, last + 1 + years)
     return Removals(

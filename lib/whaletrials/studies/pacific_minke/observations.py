@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError, unknown
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
 from whaletrials.files.series import read_surveys
 from whaletrials.files.table import Column, fail, read_table
 from whaletrials.files.workspace import data_path, shown

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError, check_whole
-from whaletrials.files import series
+from whaletrials.files import record
 from whaletrials.files.results import Result
 from whaletrials.files.table import Column, read_table
 from whaletrials.files.workspace import data_path
@@ -62,9 +62,10 @@ def files() -> dict[str, Path]:
 @contextmanager
 def _unremarked() -> Iterator[None]:
     """A report's remarks are on the analyst's files, not on these."""
-    remarks = list(series.remarks)
+    before = dict(record.readings)
     yield
-    series.remarks[:] = remarks
+    record.readings.clear()
+    record.readings.update(before)
 
 
 def is_used_by(study: Study) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from whaletrials.errors import InputError, as_list, choose
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
 from whaletrials.files.table import Column, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.population.life_history import COMPONENTS

@@ -71,6 +71,7 @@ class Problem:
     shore: Index
     pcfg: Index
     linked: dict[str, str] = field(default_factory=dict)  # Each takes the other's quantile.
+    as_published: bool = False  # Whether its data and its case are the paper's.
 
     @property
     def free(self) -> list[str]:

@@ -98,7 +98,7 @@ class Hunts:
         years = [first + 1, *range(first + 6, first + YEARS, 10)]
         errors, lag = self.chance.errors[NORTH], _YEARS_AHEAD + 1
         counts = self.futures.surveys(
-            "shore", errors, years, lag, lambda year: self._size(year).sum(axis=0)
+            "shore", errors, years, lag, lambda year: self._size(year).sum(axis=0), start=first
         )
         return Series(past_estimates(self.inputs.series(SHORE), first) + counts, self.count)
 
@@ -112,7 +112,7 @@ class Hunts:
         bias = self.trial.pcfg_bias * self.chance.range_share[times]
         errors, years = self.chance.errors[PCFG], (first + times).tolist()
         future = self.futures.surveys(
-            "PCFG", errors, years, lag, lambda year: self._size(year)[PCFG], bias
+            "PCFG", errors, years, lag, lambda year: self._size(year)[PCFG], bias, start=first
         )
         return past_estimates(self.inputs.series(HUNT_RANGE), first, lag) + future
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError, check_whole
-from whaletrials.files import series
-from whaletrials.files.cells import Source
+from whaletrials.files import published, series
+from whaletrials.files.choices import Source
+from whaletrials.files.record import remark
 from whaletrials.files.table import YEAR, Column, fail, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
@@ -29,6 +30,7 @@ class Inputs:
     catches: Array  # [year, stratum, sex], from 1930.
     surveys: pd.DataFrame  # year, area, estimate, cv
     biases: pd.DataFrame  # hypothesis, year, bias
+    as_published: bool = False
 
     def series(self, area: str) -> pd.DataFrame:
         """One series of estimates."""
@@ -64,9 +66,8 @@ def read_inputs(
         "first_year", earliest if first_year is None else first_year, earliest, 2300
     )
     if last_catch < first_year - 1:
-        series.remarks.append(
-            f"{taken.attrs['source']} ends in {last_catch}: "
-            f"the missing years up to {first_year - 1} count as zero."
+        remark(
+            taken, f"ends in {last_catch}: the missing years up to {first_year - 1} count as zero."
         )
     columns = [Column("hypothesis", "text"), YEAR, Column("bias", low=0.01)]
     biases = read_table(
@@ -74,7 +75,11 @@ def read_inputs(
     )
     amounts = series.catch_array(taken, range(FIRST_YEAR, first_year), STRATA)
     inputs = Inputs(
-        first_year, amounts, seen[["year", "area", "estimate", "cv"]].reset_index(drop=True), biases
+        first_year,
+        amounts,
+        seen[["year", "area", "estimate", "cv"]].reset_index(drop=True),
+        biases,
+        first_year == earliest and published.applies("gray", taken, seen, biases),
     )
     for area in (SHORE, PCFG_RANGE, HUNT_RANGE):
         if not 0 < len(inputs.fitted(area)) <= 300:

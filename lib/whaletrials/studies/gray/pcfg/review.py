@@ -7,23 +7,19 @@ import pandas as pd
 
 from whaletrials.files.results import Result
 from whaletrials.files.table import Column, read_table
-from whaletrials.files.workspace import BUNDLED, data_path
-from whaletrials.studies.gray.pcfg.inputs import Inputs, read_inputs
+from whaletrials.files.workspace import data_path
+from whaletrials.studies.gray.pcfg.inputs import Inputs
 from whaletrials.studies.gray.pcfg.performance import screen
 from whaletrials.studies.gray.pcfg.run import hunt_plans, run_cases
-from whaletrials.studies.gray.pcfg.trials import Settings, Trial, Variant, read_trials
-from whaletrials.trials.statistics import with_published
+from whaletrials.studies.gray.pcfg.trials import Settings, Trial, Variant, read_variants
+from whaletrials.trials.comparison import with_published
 
 _SET_ASIDE = ("3", "6", "9", "11")
 
 
 def as_published(inputs: Inputs, settings: Settings) -> bool:
     """Whether the published values apply to a run with these data and settings."""
-    usual = read_inputs(BUNDLED / "data/gray/catches.csv", BUNDLED / "data/gray/abundance.csv")
-    same = inputs.catches.tolist() == usual.catches.tolist() and inputs.surveys.equals(
-        usual.surveys
-    )
-    return same and replace(settings, north_takes_need=False) == Settings()
+    return inputs.as_published and replace(settings, north_takes_need=False) == Settings()
 
 
 def screening(result: Result, trials: list[Trial]) -> pd.DataFrame:
@@ -63,10 +59,10 @@ def compare(result: Result, trials: list[Trial]) -> Result:
         Column("value"),
     ]
     printed = read_table(data_path("gray/published_trials.csv"), columns, "published")
-    usual = read_trials("evaluation", BUNDLED / "data/gray/trials.csv")
-    unchanged = [trial.trial for trial in trials if repr(trial) in map(repr, usual)]
+    unchanged = [trial.trial for trial in trials if trial.as_published]
+    variants = [variant.variant for variant in read_variants("all") if variant.as_published]
     printed = (
-        printed[printed["trial"].isin(unchanged)]
+        printed[printed["trial"].isin(unchanged) & printed["variant"].isin(variants)]
         .rename(columns={"value": "published"})
         .assign(stock="PCFG")
     )

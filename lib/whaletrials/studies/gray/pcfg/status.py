@@ -17,8 +17,8 @@ from whaletrials.running.tasks import joined, run_tasks
 from whaletrials.studies.gray.pcfg.conditioning import Problem, condition
 from whaletrials.studies.gray.pcfg.dynamics import FIRST_YEAR, derive, feasible
 from whaletrials.studies.gray.pcfg.history import reconstruct
-from whaletrials.studies.gray.pcfg.status_cases import read_cases
-from whaletrials.trials.statistics import BANDS, Rows, percentiles, row, with_published
+from whaletrials.trials.comparison import with_published
+from whaletrials.trials.statistics import BANDS, Rows, percentiles, row
 
 MOST_RUNS = 40
 PLAIN_DRAWS, PLAIN_KEPT = 1_000_000, 5_000  # The paper's steps (d) and (e).
@@ -226,9 +226,7 @@ def compare(result: Result, cases: pd.DataFrame, problems: dict[str, Problem]) -
     columns = [Column("case", "text"), Column("quantity", "text"), Column("value")]
     printed = read_table(data_path("gray/published_osp.csv"), columns, "published")
     printed = printed.rename(columns={"quantity": "statistic", "value": "published"})
-    bundled = read_cases("all").drop(columns="description").reindex(cases.index)
-    same = (bundled == cases[bundled.columns]).all(axis="columns")
-    printed = printed[printed["case"].isin(cases.index[same])]
+    printed = printed[printed["case"].isin([c for c in cases.index if problems[c].as_published])]
 
     def allowance(case: str, statistic: str) -> float:
         name = _SUMMARISED.get(statistic.rpartition("_")[0])

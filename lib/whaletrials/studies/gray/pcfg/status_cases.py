@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from whaletrials.errors import choose, choose_one
-from whaletrials.files.cells import Source
+from whaletrials.files import published
+from whaletrials.files.choices import Source
 from whaletrials.files.table import Column, fail, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.studies.gray.pcfg.conditioning import PROGRAM_PRIORS, Prior, Problem, index_of
@@ -33,6 +34,7 @@ def read_cases(cases: Any, case_table: Source | None = None) -> pd.DataFrame:
     for name in ("msyl", "pulse"):
         for row in table.index[table[f"{name}_high"] < table[f"{name}_low"]]:
             raise fail(table, row, f"{name}_high", f"it is below {name}_low")
+    table["as_published"] = published.papers_rows("gray/status_cases.csv", table)
     return table.set_index("case").loc[choose("case", cases, table["case"])]
 
 
@@ -64,6 +66,7 @@ def _problem(case: pd.Series, inputs: Inputs, shared: dict[str, Prior]) -> Probl
         index_of(inputs, SHORE),
         index_of(inputs, PCFG_RANGE),
         {f"{name}_pcfg": f"{name}_north" for name in ("msyl", "msyr") if case[f"same_{name}"]},
+        inputs.as_published and bool(case["as_published"]),
     )
 
 

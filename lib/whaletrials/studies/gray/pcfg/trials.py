@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import as_list, check_number, check_whole, choose, choose_one
-from whaletrials.files.cells import Source
+from whaletrials.files import published
+from whaletrials.files.choices import Source
 from whaletrials.files.table import Column, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.studies.gray.pcfg.conditioning import (
@@ -47,6 +48,7 @@ class Trial:
     female_share: float = 0.5
     set: str = ""
     description: str = ""
+    as_published: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Variant:
     limit: float = math.nan  # A fixed bycatch limit, in place of the formula.
     may_share: float = 0.0
     pcfg_share: float = math.nan  # In place of the trial's.
+    as_published: bool = False
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,7 @@ _RANGES: dict[str, tuple[float, float]] = {
 def _rows(kind: Any, source: Source, required: int) -> list[Any]:
     """One record for each row of a table whose columns are the record's fields."""
     columns = []
-    for place, field in enumerate(fields(kind)):
+    for place, field in enumerate(fields(kind)[:-1]):
         whole = field.type is int or field.name == "pcfg_survey_interval"
         form: Any = "text" if field.type is str else "whole" if whole else "number"
         limits, choices = _RANGES.get(field.name, (0, 1e5)), _CHOICES.get(field.name, ())
@@ -102,6 +105,7 @@ def _rows(kind: Any, source: Source, required: int) -> list[Any]:
             Column(field.name, form, (), place < required, place >= required, *limits, choices)
         )
     table = read_table(source, columns, columns[0].name, key=[columns[0].name]).sort_index()
+    table["as_published"] = published.papers_rows(f"gray/{columns[0].name}s.csv", table)
     return [
         kind(**{k: v for k, v in row.items() if pd.notna(v) and v != ""})
         for row in table.to_dict("records")

@@ -8,24 +8,21 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError, as_list, check_number, check_whole
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
+from whaletrials.files.encounters import NAMES, WHALE, read_sightings
 from whaletrials.files.table import YEAR, Column, fail, read_table
 from whaletrials.numerics.kernel import Array
 from whaletrials.studies.gray.photo_id import stages
 from whaletrials.studies.gray.photo_id.stages import FEMALE, MALE, UNSEXED
 
-MOST_WHALES, MOST_SEASONS, FEWEST_SEASONS = 20_000, 100, 3
+MOSTWHALES, MOST_SEASONS, FEWEST_SEASONS = 20_000, 100, 3
 MATCH_LAG = 6  # Years from its first sighting until a whale is looked for in Mexico.
 
-_NAMES = ("id", "whale id", "name", "individual", "animal", "animal id", "catalogue number")
-_WHALE = Column("whale", "text", _NAMES)
-_CALF = Column("calf", "text", ("calf id", "whale", *_NAMES))
+_CALF = Column("calf", "text", ("calf id", "whale", *NAMES))
 _MOTHER = Column("mother", "text", ("mother id", "mom", "dam"), blank=True)
 _BIRTH = Column(
     "year", "year", ("birth year", "year of birth", "year born", "born", "season", "yr")
 )
-_DATE = Column("date", "text", ("day", "encounter"), required=False, blank=True)
-_TIMES = Column("seen", "whole", ("days seen", "times seen", "sightings"), required=False)
 _SEXES = {"F": "female", "female": "female", "M": "male", "male": "male"}
 _SEXES |= dict.fromkeys(["U", "?", "unknown"], "unknown")
 _KINDS = {"photo": "photo", "match": "photo", "track": "track", "tag": "track"}
@@ -127,19 +124,16 @@ def read_catalogue(
 
 
 def _read_sightings(source: Source) -> pd.DataFrame:
-    table = read_table(
-        source, [_WHALE, YEAR, _DATE, _TIMES], "sightings", key=["whale", "year", "date"]
-    )
-    table = table[table["seen"] > 0] if "seen" in table else table
+    table = read_sightings(source)
     name, years = table.attrs["source"], table["year"]
     if years.nunique() < FEWEST_SEASONS:
         raise InputError(f"{name}: sightings from at least {FEWEST_SEASONS} years are needed.")
     if years.max() - years.min() >= MOST_SEASONS:
-        row = (years - years.median()).abs().idxmax()
-        cause = f"with {years[row]}, the sightings span more than the limit of {MOST_SEASONS} years"
-        raise fail(table, row, "year", cause)
-    if table["whale"].nunique() > MOST_WHALES:
-        raise InputError(f"{name}: the catalogue is over the limit of {MOST_WHALES:,} whales.")
+        place = (years - years.median()).abs().argmax()
+        cause = f"with {years.iloc[place]}, the sightings span more than the limit of {MOST_SEASONS} years"
+        raise fail(table, table.index[place], "year", cause)
+    if table["whale"].nunique() > MOSTWHALES:
+        raise InputError(f"{name}: the catalogue is over the limit of {MOSTWHALES:,} whales.")
     if table.groupby("whale")["year"].nunique().max() < 2:
         raise InputError(f"{name}: no whale was seen in two years, so nothing can be estimated.")
     return table
@@ -149,9 +143,10 @@ class _Reader:
     """Fills in a catalogue table by table, refusing what cannot be true."""
 
     def __init__(self, sightings: Source) -> None:
-        table = self.sightings = _read_sightings(sightings)
+        table = _read_sightings(sightings)
         self.index = {name: place for place, name in enumerate(table["whale"].unique())}
-        self.first_rows = dict(table.groupby("whale")["year"].idxmin())
+        self.firsts = table.drop_duplicates("whale")
+        self.first_rows = {name: place for place, name in enumerate(self.firsts["whale"])}
         self.years = np.arange(table["year"].min(), table["year"].max() + 1)
         self.seen = set(zip(table["whale"], table["year"], strict=True))
         whales, years = len(self.index), len(self.years)
@@ -180,7 +175,7 @@ class _Reader:
 
     def add_sexes(self, source: Source) -> None:
         sex = Column("sex", "text", ("gender",), blank=True, choices=_SEXES)
-        table = read_table(source, [_WHALE, sex], "sexes", key=["whale"])
+        table = read_table(source, [WHALE, sex], "sexes", key=["whale"])
         self.males = set(table["whale"][table["sex"] == "male"])
         for whale, name in zip(table["whale"], table["sex"], strict=True):
             if whale in self.index and name in ("female", "male"):
@@ -199,7 +194,7 @@ class _Reader:
                 cause = f"calf {calf!r} was born in {self.born[calf]}, says the table of calves"
                 raise fail(table, row, "year", cause)
             if (first := self.first_rows.get(calf)) is not None:
-                self.check_after_birth(self.sightings, first)
+                self.check_after_birth(self.firsts.iloc[[first]], self.firsts.index[first])
             mother = cells.get("mother", "")
             if mother.casefold() in ("", "?", "unknown"):
                 continue
@@ -255,7 +250,7 @@ class _Reader:
     def add_matches(self, source: Source, chances: Array) -> None:
         kind = Column("kind", "text", ("type", "method"), required=False, choices=_KINDS)
         year = replace(YEAR, synonyms=("winter", *YEAR.synonyms))
-        table = read_table(source, [_WHALE, year, kind], "matches", key=["whale", "year", "kind"])
+        table = read_table(source, [WHALE, year, kind], "matches", key=["whale", "year", "kind"])
         catalogue, unused = self.catalogue, []
         catalogue.match_chance[:] = chances
         looked_for = catalogue.looked_for

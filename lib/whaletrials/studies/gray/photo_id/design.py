@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from whaletrials.errors import choose
-from whaletrials.files.cells import Source
+from whaletrials.files.choices import Source
 from whaletrials.files.table import Column, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array

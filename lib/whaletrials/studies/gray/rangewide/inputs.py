@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from whaletrials.errors import InputError, unknown
-from whaletrials.files.cells import Source
-from whaletrials.files.series import read_catches, read_surveys, remarks
+from whaletrials.files.choices import Source
+from whaletrials.files.record import remark
+from whaletrials.files.series import read_catches, read_surveys
 from whaletrials.files.table import YEAR, Column, fail, read_table
 from whaletrials.files.workspace import data_path
 
@@ -139,9 +140,10 @@ def _read_catches(source: Source, areas: list[str]) -> pd.DataFrame:
     _check_years(frame, first=0)
     early = frame["year"] < FIRST_YEAR
     if before := frame.loc[early, "catch"].sum():
-        remarks.append(
-            f"{frame.attrs['source']}: the {before:,g} whales caught before {FIRST_YEAR} are not "
-            f"used. The estimated depletion in {FIRST_YEAR} stands for them."
+        remark(
+            frame,
+            f": the {before:,g} whales caught before {FIRST_YEAR} are not "
+            f"used. The estimated depletion in {FIRST_YEAR} stands for them.",
         )
     return frame.assign(fleet=frame.get("fleet", ""))[~early]
 
@@ -158,7 +160,8 @@ def _read_western_catches(source: Source, eastern: pd.DataFrame) -> pd.DataFrame
 
 def _read_surveys(source: Source) -> pd.DataFrame:
     fitted = Column("fitted", "text", ("conditioning",), False, True, choices=("yes", "no"))
-    frame = read_surveys(source, _spellings(SURVEY_AREAS), extra=[fitted], zeros=False)
+    series = Column("series", "text", default="")
+    frame = read_surveys(source, _spellings(SURVEY_AREAS), extra=[fitted, series], zeros=False)
     _check_years(frame)
     frame["fitted"] = frame.get("fitted", "yes") != "no"
     for area in SURVEY_AREAS:
@@ -206,9 +209,10 @@ def _read_bycatch(source: Source) -> tuple[pd.Series, range]:
         return totals, BYCATCH_YEARS
     _check_years(frame)
     years = range(frame["year"].min(), frame["year"].max() + 1)
-    remarks.append(
-        f"{frame.attrs['source']}: bycatch is averaged over {years[0]}–{years[-1]}, and a year "
-        "with no row for an area counts as zero."
+    remark(
+        frame,
+        f": bycatch is averaged over {years[0]}–{years[-1]}, and a year "
+        "with no row for an area counts as zero.",
     )
     return totals / len(years), years
 
@@ -242,7 +246,7 @@ def read_inputs(
     ends = max(eastern["year"], default=0)
     recent = range(ends + 1 if ends >= 2010 else last_year + 1, last_year + 1)
     if ends < 2010:
-        remarks.append(f"{eastern.attrs['source']}: catches after its last row count as zero.")
+        remark(eastern, ": catches after its last row count as zero.")
     stand_in = {"year": recent, "area": "nbs_cs", "sex": "unknown", "fleet": "aboriginal"}
     tables.append(pd.DataFrame(stand_in).assign(catch=STAND_IN_CATCH))
     removed = pd.concat(tables, ignore_index=True).astype({"year": int, "catch": float})

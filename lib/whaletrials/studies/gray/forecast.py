@@ -1,0 +1,1 @@
+"""NOAA's forecast of the size of the Pacific Coast Feeding Group."""
