@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from whaletrials.trials.single_stock import Monitoring as Monitoring
     from whaletrials.trials.single_stock import run_trials as run_trials
     from whaletrials.trials.tuning import tune as tune
+    from whaletrials.trials.verdicts import verdict as verdict
 else:
 
     @cache

@@ -4,6 +4,7 @@ import argparse
 import io
 import json
 import os
+import shlex
 import signal
 import sys
 import textwrap
@@ -71,6 +72,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("init", _init)
     add("folder", type=Path, metavar="DIR")
+    add("--study", metavar="NAME", help="also write DIR/NAME, a small multi-stock study to edit")
     return parser
 
 
@@ -162,14 +164,20 @@ def _refresh(arguments: argparse.Namespace) -> int:
 
 def _init(arguments: argparse.Namespace) -> int:
     """Make a working copy of the notebooks and data. Nothing is overwritten."""
-    from whaletrials.files.workspace import copy_to
+    from whaletrials.files.workspace import copy_study, copy_to
 
+    study = None if arguments.study is None else copy_study(arguments.folder, arguments.study)
     copied, kept = copy_to(arguments.folder)
     print(
         f"Copied {copied} files to {arguments.folder}"
         + (f", and left {kept} as they were." if kept else ".")
     )
     print("Run whaletrials from that folder to use its notebooks and data.")
+    if study:
+        option = shlex.quote(f"study={arguments.study}")
+        print(
+            f"{study}\nEdit its tables, and run: whaletrials report multi_stock_trials -p {option}"
+        )
     return 0
 
 

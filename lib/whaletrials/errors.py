@@ -42,6 +42,19 @@ def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     return InputError(f"Unknown {what} {str(name)!r}.{hint} Choose from: {choices or 'none'}.")
 
 
+def check_names(what: str, names: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse the first of the names that is not known."""
+    known = list(known)
+    for name in (name for name in names if name not in known):
+        raise unknown(what, name, known)
+
+
+def listed(items: Iterable[Any], none: str = "none") -> str:
+    """Such as "A, B and C"."""
+    *others, last = [str(item) for item in items] or [none]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def as_list(value: Any) -> list[Any]:
     """A list parameter however it arrived: plain papermill passes "a,b" and a bare 1."""
     if isinstance(value, str):

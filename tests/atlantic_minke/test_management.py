@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from whaletrials import read_study
 from whaletrials.errors import RunError
 from whaletrials.rules.catch_limit import catch_limit
 from whaletrials.studies.atlantic_minke import Conditioning, Implementation, read_trials
@@ -25,16 +26,16 @@ def first_limits(result, variant):
     return result.select("first_limit", variant=variant).set_index("area")["value"]
 
 
-def test_the_plan_repeats_as_in_table_3b(conditioning):
-    schedule = Implementation(conditioning).schedule
+def test_the_plan_repeats_as_in_table_3b():
+    schedule = read_study("na_minke").regime("NM03-4", ["V1"], range(2015, 2115))
     years = {area: dates[:4] for area, dates in schedule.planned.items()}
     assert years["ESE"] == [2014, 2021, 2027, 2033]
     assert years["CM"] == [2015, 2022, 2029, 2036]
     assert years["WG"] == [2015, 2025, 2035, 2045]
     assert "WC" not in years
     pools = {pool.year: pool.parts for pool in schedule.pools(EASTERN)}
-    assert list(pools)[:9] == [1989, 1995, 2000, 2007, 2013, 2017, 2023, 2029, 2035]
-    assert {part[:2] for part in pools[2029]} == {
+    assert list(pools)[:9] == [1989, 1995, 1998, 2004, 2010, 2015, 2021, 2027, 2033]
+    assert {part[:2] for part in pools[2027]} == {
         ("EW", 2026),
         ("ESW", 2027),
         ("ESE", 2027),
@@ -44,23 +45,25 @@ def test_the_plan_repeats_as_in_table_3b(conditioning):
 
 
 def test_v5_sets_the_algorithms_limit_for_the_central_area_less_the_strikes(data, conditioning):
-    windows = {  # Table 2, with a half weight where a sub-area was surveyed twice.
+    def both(*repeats):  # By inverse variance.
+        precisions = [(n * cv) ** -2 for n, cv in repeats]
+        mean = np.average([n for n, _ in repeats], weights=precisions)
+        return mean, sum(precisions) ** -0.5 / mean
+
+    windows = {  # Table 2, at the mean year of the surveys.
         1988: [(8431, 0.245), (1555, 0.26), (24532, 0.32), (4732, 0.23)],
-        2001: [
+        1998: [
             (4854 / 2, 0.27),
             (3391 / 2, 0.82),
             (7349 / 2, 0.31),
             (43633, 0.19),
-            (12043 / 2, 0.28),
-            (26718 / 2, 0.14),
+            both((12043, 0.28), (26718, 0.14)),
         ],
-        2010: [
+        2008: [
             (1350, 0.38),
             (1048, 0.6),
-            (20834 / 2, 0.35),
-            (9588 / 2, 0.24),
-            (26739 / 2, 0.39),
-            (10991 / 2, 0.36),
+            both((20834, 0.35), (9588, 0.24)),
+            both((26739, 0.39), (10991, 0.36)),
         ],
     }
     rows = [

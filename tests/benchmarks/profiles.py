@@ -5,9 +5,10 @@ import itertools
 import pstats
 from functools import partial
 
+from whaletrials.studies.fin.search import best_fit, bootstrap_fits
+
 from whaletrials import run_trials
 from whaletrials.studies import fin
-from whaletrials.studies.fin.search import best_fit, bootstrap_fits
 from whaletrials.studies.gray import pcfg
 from whaletrials.studies.gray.pcfg.conditioning import condition
 from whaletrials.studies.gray.pcfg.trials import problem_of

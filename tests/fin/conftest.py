@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from whaletrials.studies.fin.tables import read_data
+from whaletrials.studies.fin.inputs import read_data
 
 
 @pytest.fixture(scope="session")

@@ -27,7 +27,7 @@ def selectivity(assumed, values, year):
 
 def mixing(assumed, values, year):
     gamma1, gamma3 = values["gamma1"], values.get("gamma3", 0)
-    matrix = assumed.hypothesis.terms @ [1, gamma3, gamma1, gamma1 * gamma3]
+    matrix = assumed.hypothesis.matrix(gamma1, gamma3)
     if assumed.shift_share:
         share = 0.3 * min(max(year - 1985, 0), 20) / 20
         if assumed.shift_end and year > 2005:

@@ -8,14 +8,12 @@ import pandas as pd
 import pytest
 from tests.fin import plain
 
-from whaletrials.files.results import load
+from whaletrials import load
+from whaletrials.fitting import search
 from whaletrials.fitting.optimiser import minimise
-from whaletrials.reporting.validation import compared
-from whaletrials.studies.fin import search
-from whaletrials.studies.fin.bootstrap import Resampler
-from whaletrials.studies.fin.conditioning import Conditioning
-from whaletrials.studies.fin.likelihood import Problem
-from whaletrials.studies.fin.specification import read_trials
+from whaletrials.studies.fin import Conditioning, read_trials
+from whaletrials.studies.fin.model import FinProblem
+from whaletrials.trials.comparison import compared
 
 
 @pytest.fixture(scope="module")
@@ -48,10 +46,9 @@ def test_the_minimum_below_the_references_is_real_and_is_not_passed_off_as_a_mat
     value = plain.objective(read_trials("NF-B7-1")[0].assumptions, data, best.to_dict())
     assert value < reference["NF-B7-1"]["males_only"]["objective"]["total"] - 0.9
     rows = compared(fitted.statistics)
-    assert rows.loc[~rows["agrees"], ["trial", "statistic"]].to_numpy().tolist() == [
-        ["NF-B7-1", "objective"]
-    ]
-    assert len(rows.query("trial == 'NF-B7-1'")) == 1
+    missed = rows[~rows["agrees"]]
+    assert set(missed["trial"]) == {"NF-B7-1"} and len(missed) == 6
+    assert len(rows.query("trial == 'NF-B7-1'")) == 11  # Its stocks count too.
 
 
 def test_the_result_adds_up_and_can_be_stored(fitted, tmp_path):
@@ -100,8 +97,8 @@ def test_data_made_from_known_parameters_give_them_back(data):
     truth |= {"a50_male": 5.0, "delta_male": 1.5, "a50_female": 7.0, "delta_female": 2.0}
     assumed = read_trials("NF-B3-1")[0].assumptions
     made = synthetic(assumed, data, truth, np.random.default_rng(1))
-    minima = search.best_fit(assumed, made, 2)
-    found = Problem(assumed, made).model.values(minima["point"])
+    minima = search.best_fit(problem := FinProblem(assumed, made), 2)
+    found = problem.model.parameters.values(minima["point"])
     assert minima["converged"][0]
     for name, value in truth.items():
         rough = name.startswith(("alpha", "psi"))  # These rest on a few hundred recaptures.
@@ -110,30 +107,28 @@ def test_data_made_from_known_parameters_give_them_back(data):
 
 @pytest.mark.parametrize("age_errors", ["lognormal", "multinomial"])
 def test_bootstrap_targets_have_the_stated_distributions(age_errors, data, reference):
-    problem, fit = (
-        Problem(read_trials("NF-B7-1")[0].assumptions, data),
-        reference["NF-B7-1"]["males_only"],
+    problem = FinProblem(read_trials("NF-B7-1")[0].assumptions, data, age_errors)
+    fit, (surveys, _, observed, _) = reference["NF-B7-1"]["males_only"], problem.data.observations
+    point = problem.model.parameters.point(fit["parameters"])
+    drawn = [each.observations for each in map(problem.resampler(point, 1), range(300))]
+    estimates, recoveries, ages = (
+        np.array([getattr(each[i], name) for each in drawn])
+        for i, name in enumerate(["estimates", "counts", "shares"])
     )
-    resampler = Resampler(problem, problem.model.point(fit["parameters"]), age_errors)
-    estimates, recoveries, ages = map(
-        np.array, zip(*(resampler.draw(1, i) for i in range(300)), strict=True)
-    )
-    observed, cv = problem.observed, problem.surveys["cv_with_additional_variance"].to_numpy()
-    standard = (np.log(estimates / observed.estimates) + cv**2 / 2) / cv
+    standard = (np.log(estimates / surveys.estimates) + surveys.cvs**2 / 2) / surveys.cvs
     assert (standard.mean(), standard.std()) == pytest.approx((0, 1), abs=0.04)
     assert recoveries.sum(axis=1).mean() == pytest.approx(94, abs=1.5)
     assert 7 < recoveries.sum(axis=1).std() < 94**0.5
-    assert resampler.age_variance == pytest.approx(fit["objective"]["sigma2"], rel=1e-4)
     if age_errors == "lognormal":
-        p = observed.ages[0]
-        assert not ages[:, observed.ages == 0].any()
-        wanted = np.sqrt(resampler.age_variance * (1 / p[3] + 1 / p[4]))
+        p = observed.shares[0]
+        assert not ages[:, observed.shares == 0].any()
+        wanted = np.sqrt(fit["objective"]["sigma2"] * (1 / p[3] + 1 / p[4]))
         assert np.log(ages[:, 0, 3] / ages[:, 0, 4]).std() == pytest.approx(wanted, rel=0.12)
     else:  # The replicates scatter about the fit as much as the data do.
-        scatter = resampler.sizes @ ((ages - resampler.fitted) ** 2).sum(axis=2).mean(axis=0)
-        assert scatter == pytest.approx(
-            resampler.sizes @ ((observed.ages - resampler.fitted) ** 2).sum(axis=1), rel=0.05
-        )
+        fitted = problem.objective().run(np.tile(point[:, None], 16))[2][:, 0].reshape(-1, 25)
+        scatter = observed.sizes @ ((ages - fitted) ** 2).sum(axis=2).mean(axis=0)
+        wanted = observed.sizes @ ((observed.shares - fitted) ** 2).sum(axis=1)
+        assert scatter == pytest.approx(wanted, rel=0.05)
 
 
 def test_a_replicate_does_not_depend_on_what_else_was_asked_for(data):

@@ -4,40 +4,39 @@ import numpy as np
 import pytest
 from tests.fin import plain
 
-from whaletrials.reporting.validation import compared
+from whaletrials import read_study
+from whaletrials.multistock.future import Future
+from whaletrials.multistock.study import case_of
 from whaletrials.rules.rule import vectorised
-from whaletrials.studies.fin.conditioning import Conditioning
-from whaletrials.studies.fin.future import VARIANTS
-from whaletrials.studies.fin.implementation import Implementation
-from whaletrials.studies.fin.model import Model
-from whaletrials.studies.fin.specification import read_trials
+from whaletrials.studies.fin import Conditioning, Implementation, read_trials
+from whaletrials.studies.fin.model import model_of
+from whaletrials.trials.comparison import compared
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.multi_area import project
-from whaletrials.trials.variant_trials import run_variants
+from whaletrials.trials.variant_trials import rules_by_suffix, run_variants
+
+STUDY = read_study("fin")
 
 
-def case_at(name, data, values, **options):
-    (trial,) = read_trials(name)
-    implementation = Implementation(Conditioning([trial], data), **options)
-    point = Model(trial.assumptions, data.years, False).point(values)
-    return implementation, implementation.case(trial, point[:, None])
+def case_at(name, values, years=100):
+    problem, variants = STUDY.problem(name), [f"V{n}" for n in range(1, 8)]
+    regime = STUDY.regime(name, variants, range(2015, 2015 + years))
+    return case_of(name, Future(problem, regime, problem.model.parameters.point(values)[:, None]))
 
 
 def watch(name, variant, data, values, replicates=2, years=20):
     """A run at 50 whales a year, with its setting and all that the rule was shown."""
-    seen, futures = [], Futures(name, range(replicates), 1)
-    model, setting = case_at(name, data, values, years=years)[1].build(variant, futures)
+    seen, futures, case = [], Futures(name, range(replicates), 1), case_at(name, values, years)
+    model, setting = case.build(variant, futures)
     rule = vectorised(lambda observed: seen.append(observed) or 50.0)
-    return project(model, setting, VARIANTS[variant], rule, futures), setting, seen
+    return project(model, setting, case.variants[variant], rule, futures), setting, seen
 
 
 @pytest.mark.parametrize("name", ["NF-B1-1", "NF-B1-4"])
 def test_the_reference_first_limits_and_medians(name, data, reference):
-    implementation, case = case_at(
-        name, data, reference[name]["males_only"]["parameters"], replicates=16
-    )
-    result = run_variants([case], VARIANTS, implementation.rules, 16, 1)
-    rows = compared(implementation.compare(result).statistics)
+    case = case_at(name, reference[name]["males_only"]["parameters"])
+    result = run_variants([case], rules_by_suffix("C"), 16, 1)
+    rows = compared(STUDY.compare_futures(result, False, {}).statistics)
     assert result.keys == ["trial", "variant", "stock", "area"]
     assert len(rows) == 70 and rows["agrees"].all(), rows[~rows["agrees"]]
 
@@ -45,7 +44,7 @@ def test_the_reference_first_limits_and_medians(name, data, reference):
 @pytest.mark.parametrize("name", ["NF-F3-1", "NF-S4-4", "NF-B7-1"])
 def test_the_future_carries_on_the_plain_versions_past(name, data):
     assumed = read_trials(name)[0].assumptions
-    model = Model(assumed, data.years, False)
+    model = model_of(assumed, data).parameters
     values = {key: value[0] for key, value in model.values(model.start[:, None]).items()}
     values |= {"a50_male_later": 12.0} if assumed.selectivity_change else {}
     catch = np.zeros((len(assumed.hypothesis.areas), 2))
@@ -117,3 +116,12 @@ def test_a_users_rule_meets_the_same_futures_as_the_built_in_one(data):
     assert result.value("first_limit", variant="V1 greedy", area="WI") == pytest.approx(0.05 * 8118)
     assert [result.value("acceptability", variant=label) for label in ("V1", "V1 greedy")] == [2, 0]
     assert result.value("total_catch_p50", variant="V1", area="WG") == 19 * 40
+
+
+def test_an_analysts_variant_runs_and_is_not_compared_with_the_papers():
+    variants = STUDY.tables["variants"]
+    variants.loc[variants["variant"] == "V1", ["small_area", "taken_in"]] = "EG"
+    study = read_study("fin", **STUDY.tables | {"variants": variants})
+    result = study.condition("NF-B1-1", starts=1).project(["V1", "V5"], replicates=2)
+    assert result.value("first_limit", variant="V1", area="EG") > 0
+    assert set(compared(result.statistics)["variant"].dropna()) == {"V5"}

@@ -1,16 +1,12 @@
 """Users' trials, hypotheses and data."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
 from whaletrials.errors import InputError
 from whaletrials.files.workspace import data_path
-from whaletrials.studies.fin.conditioning import Conditioning
-from whaletrials.studies.fin.hypotheses import read_hypotheses
-from whaletrials.studies.fin.likelihood import Problem
-from whaletrials.studies.fin.specification import read_trials
-from whaletrials.studies.fin.tables import read_data
+from whaletrials.studies.fin import Conditioning, read_data, read_hypotheses, read_trials
+from whaletrials.studies.fin.model import FinProblem, model_of
 
 
 def bundled(name):
@@ -27,9 +23,8 @@ def test_the_papers_totals(data):
 def test_every_trial_but_x3_can_be_built():
     kinds = "B1 B2 B3 B4 B5 B6 B7 B8 H1 H3 H4 P3 Q3 A3 C3 "
     kinds += "T1 T3 T4 U1 W1 G1 G3 F1 F3 S3 S4 Y3 Y4 R3 R4 R3b R4b"
-    assert [t.name for t in read_trials("all")] == [
-        f"NF-{k}-{m}" for k in kinds.split() for m in (1, 4)
-    ]
+    rates = {k: (1, 2.5, 4) if k[0] == "B" or k == "H4" else (1, 4) for k in kinds.split()}
+    assert [t.name for t in read_trials("all")] == [f"NF-{k}-{m}" for k in rates for m in rates[k]]
     with pytest.raises(InputError, match="NF-X3-1 has no data"):
         read_trials("nf-x3-1")
     assert [t.name for t in read_trials("nf-r3")] == ["NF-R3-1", "NF-R3-4"]
@@ -43,10 +38,10 @@ def test_a_users_trial_on_a_users_hypothesis(data):
     )
     mine, usual = read_trials("mine,NF-B1-1", table, rows)
     assert (mine.assumptions.msyr, mine.assumptions.tag_weight, mine.bundled) == (0.025, 2, False)
-    matrix = mine.assumptions.hypothesis.mixing(np.array([0.7]), np.array([0.4]))[..., 0]
+    matrix = mine.assumptions.hypothesis.matrix(0.7, 0.4)
     assert matrix[[0, 0, 2, 2], [0, 1, 2, 3]] == pytest.approx([0.7, 0.3, 0.2, 0.8])
-    assert "gamma3" in Problem(mine.assumptions, data).model.names
-    assert "gamma3" not in Problem(usual.assumptions, data).model.names
+    assert "gamma3" in model_of(mine.assumptions, data).parameters.names
+    assert "gamma3" not in model_of(usual.assumptions, data).parameters.names
 
 
 @pytest.mark.parametrize(
@@ -92,7 +87,9 @@ def test_further_years_of_data_move_the_start_of_management(data):
     assert longer.years.stop == 2016 and longer.last_recovery_year == 2015
     assert longer.catches["best"][-2:].sum(axis=1).tolist() == [[50, 50], [0, 155]]
     assert (longer.catches["best"][:-2] == data.catches["best"][:-1]).all()
-    assert len(Problem(read_trials("NF-B1-1")[0].assumptions, longer).survey_cv) == 20
+    assert (
+        len(FinProblem(read_trials("NF-B1-1")[0].assumptions, longer).data.observations[0].sd) == 20
+    )
     with pytest.raises(InputError, match="needs both surveyed"):
         Conditioning(read_trials("NF-B7-1"), longer)
 

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from whaletrials import read_study
+from whaletrials.multistock.past import replay
 from whaletrials.numerics.lanes import padded
 
 FILE = Path(__file__).with_name("pins.json")
@@ -19,42 +21,25 @@ def wobble(size, scale):
     return scale * np.sin(1.0 + np.arange(size))
 
 
-def fin():
-    from whaletrials.studies import fin
-    from whaletrials.studies.fin.bootstrap import Resampler
-    from whaletrials.studies.fin.history import history
-    from whaletrials.studies.fin.likelihood import Likelihood, Problem
+def multi_stock(study, scale, time):
+    for name in study.chosen("all"):
+        problem = study.problem(name)
+        parameters = problem.model.parameters
+        point = parameters.start + wobble(len(parameters.names), scale)
+        point = np.clip(point, problem.lower, problem.upper)
+        objectives = [problem.objective(), problem.resampled(point, 1)(0)]
+        past = replay(problem.model, point[:, None])
+        sizes = [*past.record.mature_females[-1, :, 0], *past.abundance()[time, :, 0]]
+        values = {key: value[0] for key, value in past.values.items()}
+        yield name, values, [*(objective(point).value for objective in objectives), *sizes]
 
-    data = fin.read_data()
-    for trial in fin.read_trials("all"):
-        problem = Problem(trial.assumptions, data)
-        point = problem.model.start + wobble(len(problem.model.names), 0.1)
-        point = np.clip(point, problem.model.lower, problem.model.upper)
-        past = history(problem.model, problem.catches, point[:, None])
-        drawn = Resampler(problem, point, "lognormal").draw(1, 0)
-        objectives = [Likelihood(problem, each)(point).value for each in (problem.observed, drawn)]
-        values = {n: v[0] for n, v in problem.model.values(point[:, None]).items()}
-        yield trial.name, values, [*objectives, *past.mothers[-1, :, 0], *past.abundance[120, :, 0]]
+
+def fin():
+    return multi_stock(read_study("fin"), 0.1, 120)
 
 
 def na_minke():
-    from whaletrials.studies import atlantic_minke as minke
-    from whaletrials.studies.atlantic_minke.future import replay
-    from whaletrials.studies.atlantic_minke.likelihood import Likelihood, Problem
-    from whaletrials.studies.atlantic_minke.search import plain_start
-
-    data = minke.read_data()
-    for trial in minke.read_trials("all"):
-        problem = Problem(trial, data)
-        point = plain_start(problem) + wobble(len(problem.model.names), 0.3)
-        likelihood, objectives = Likelihood(problem), []
-        for targets in (problem.observed, problem.draw(1, 0)):
-            likelihood.aim_at(targets)
-            objectives.append(likelihood(point).value)
-        past, _ = replay(problem, point[:, None], [problem.observed])
-        values = dict(zip(problem.model.names, np.exp(point), strict=True))
-        sizes = [*past.record.mothers[-1, :, 0], *past.abundance()[60, :, 0]]
-        yield trial.name, values, [*objectives, *sizes]
+    return multi_stock(read_study("na_minke"), 0.3, 60)
 
 
 def wnp_minke():

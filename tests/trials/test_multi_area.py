@@ -34,7 +34,7 @@ def toy(female_share=0.5, on_one_plus=False):
         numbers,
         [np.exp(-LIFE.mortality)] * 2,
         LIFE.maturity,
-        *([r, r] for r in rates),
+        [[r, r] for r in rates],
         capacity,
     ]
     return MultiStock(
@@ -43,6 +43,7 @@ def toy(female_share=0.5, on_one_plus=False):
         *(in_lanes(weights, 16),) * 2,
         lambda year: in_lanes([[[1.0, 0.0]], [[0.25, 0.75]]], 16),
         in_lanes([female_share] * 2, 16),
+        pristine_grounds=in_lanes([4500, 1500], 16),
     )
 
 
@@ -148,20 +149,20 @@ def test_either_statistic_passes_a_stock_and_the_worst_stock_decides(second_stoc
 
 
 def test_trials_by_variants_by_rules_with_their_plots():
+    variants = {"V1": Variant(((A,),)), "V2": Variant(((C,),))}
     case = Case(
         *(
             "toy",
             lambda variant, futures: (toy(), setting()),
+            variants,
             YEARS,
             ["north", "south"],
             ["A", "C"],
         ),
         PRODUCTIVITY,
         grounds=["first", "second"],
-        pristine_grounds=in_lanes([4500, 1500], 8),
     )
-    variants = {"V1": Variant(((A,),)), "V2": Variant(((C,),))}
-    result = run_variants([case], variants, {"": one_per_cent, " bold": lambda observed: 400}, 8, 1)
+    result = run_variants([case], {"": one_per_cent, " bold": lambda observed: 400}, 8, 1)
     assert result.value("total_catch_p50", variant="V2", area="C") == 800
     assert result.value("mean_commercial_catch_p50", variant="V1") == pytest.approx(30)
     assert result.value("initial_depletion_p50", variant="V1", area="second") == pytest.approx(1)

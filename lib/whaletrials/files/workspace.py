@@ -2,6 +2,7 @@
 
 import filecmp
 import os
+import re
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +12,8 @@ from whaletrials.errors import InputError
 
 BUNDLED = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent.parent
 _FOLDERS = ("notebooks", "data")
+_EXAMPLE_STUDY = BUNDLED / "data" / "two_stocks"
+_NOT_STUDIES = (*_FOLDERS, "reports", "pcfg", "fin", "na_minke", "wnp_minke", "gray_rangewide")
 report_folders: list[Path] = []  # Set by a `Report`.
 
 
@@ -86,3 +89,16 @@ def copy_to(
         except OSError as error:
             raise InputError(f"Cannot write to {target}: {error.strerror}.") from None
     return copied, len(files) - copied
+
+
+def copy_study(folder: Path, name: str) -> str:
+    """Write the example study as `folder/name`, and say what was done.
+
+    A folder that has tables is left alone: invented ones must not be slipped in among a user's.
+    """
+    if not re.fullmatch(r"\w[\w .-]*", name) or name.casefold() in _NOT_STUDIES:
+        raise InputError(f"--study needs a plain name, and none of: {', '.join(_NOT_STUDIES)}.")
+    if (target := folder / name).exists() and (not target.is_dir() or any(target.iterdir())):
+        return f"{target} is already there, and is left as it was."
+    copy_to(target, ["."], _EXAMPLE_STUDY)
+    return f"Wrote an invented study to {target}."

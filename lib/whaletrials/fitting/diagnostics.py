@@ -140,13 +140,23 @@ def _warning(series: str, verdict: str, rows: pd.DataFrame, keys: list[str]) -> 
     return f"The model does not fit {series}{where}: {verdict.removeprefix('fails: ')}{years}."
 
 
+def at_bounds(point: Array, lower: Array, upper: Array) -> Array:
+    """Whether a search left each parameter at a bound."""
+    return np.minimum(point - lower, upper - point) < 1e-3 * (upper - lower)
+
+
 def bound_notes(
     names: Iterable[str], point: Array, lower: Array, upper: Array, fit: str = ""
 ) -> list[str]:
     """A note naming the parameters that a search left at a bound, if there are any."""
-    near = np.minimum(point - lower, upper - point) < 1e-3 * (upper - lower)
-    held = ", ".join(name for name, at_bound in zip(names, near, strict=True) if at_bound)
+    held = ", ".join(np.array(list(names))[at_bounds(point, lower, upper)])
     return [f"At a bound{f' in {fit}' if fit else ''}: {held}."] if held else []
+
+
+def log_errors(curvature: Array) -> Array:
+    """Standard errors from the curvature of a deviance. Along a ridge they reach 1,000."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(curvature) / 2)
+    return np.sqrt(vectors**2 @ (1 / np.maximum(values, 1e-6)))
 
 
 def prior_notes(quantiles: Mapping[str, Array], fit: str = "") -> list[str]:

@@ -73,6 +73,12 @@ def from_residuals(residuals: Array, parameters: int, other: Array | None = None
     return Local(float(value), gradient, 2 * jacobian.T @ jacobian)
 
 
+def from_total(total: Array, rows: Array, parameters: int) -> Local:
+    """The objective total[lane], whose curvature is 2 J'J for the slopes J of rows[i, lane]."""
+    jacobian = slopes(rows, parameters)
+    return Local(float(total[0]), slopes(total, parameters), 2 * jacobian.T @ jacobian)
+
+
 def penalised(local: Local, constraints: Array, penalty: float) -> Local:
     """Add penalty × Σ max(0, constraints[i, lane]). Every call must give the same constraints."""
     base = constraints[:, 0].copy()

@@ -35,7 +35,7 @@ def count(numbers: Array, out: Array) -> None:
 
 
 @step
-def count_mothers(numbers: Array, maturity: Array, out: Array) -> None:
+def count_mature_females(numbers: Array, maturity: Array, out: Array) -> None:
     """out[stock, lane] = Σ over ages 1+ of maturity[age, lane] × females."""
     stocks, _, ages, lanes = numbers.shape
     for lane in blocks(lanes):
@@ -166,14 +166,14 @@ def disperse(numbers: Array, links: Array, rates: Array, flows: Array) -> None:
 @step
 def give_birth(
     numbers: Array,
-    mothers: Array,
+    mature_females: Array,
     depletion: Array,
     birth_rate: Array,
     resilience: Array,
     compensation: Array,
     least_rate: float,
 ) -> None:
-    """Calves = mothers × max(least_rate, b [1 + A (1 - depletion^z)]), shared evenly by sex.
+    """Calves = mature_females × max(least_rate, b [1 + A (1 - depletion^z)]), shared evenly by sex.
 
     This is the Pella-Tomlinson form, with b the pristine birth rate (calves of both sexes), A the
     resilience and z the degree of compensation. The other arrays are [stock, lane].
@@ -183,6 +183,6 @@ def give_birth(
         for stock in range(stocks):
             room = 1.0 - power(depletion[stock, lane], compensation[stock, lane])
             rate = birth_rate[stock, lane] * (1.0 + resilience[stock, lane] * room)
-            calves = mothers[stock, lane] * max(rate, least_rate) * (1.0 / sexes)
+            calves = mature_females[stock, lane] * max(rate, least_rate) * (1.0 / sexes)
             for sex in range(sexes):
                 numbers[stock, sex, 0, lane] = calves

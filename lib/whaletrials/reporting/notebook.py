@@ -1,5 +1,6 @@
 """What a notebook calls to read as a report: its answer, captioned evidence and provenance."""
 
+import json
 import os
 import platform
 import re
@@ -107,6 +108,7 @@ class Report:
         The rendered page lifts it to the top, and the index of reports shows the first argument.
         """
         self._answer = " ".join(sentence.split())
+        more = " ".join([more, result.data.attrs.get("management", "") if result else ""]).strip()
         _box("answer", f"<strong>{escape(self._answer)}</strong> {escape(more)}")
         self._warn_of(result)
 
@@ -205,6 +207,7 @@ class Report:
             "answer": self._answer,
             "warnings": [*doubts, *result.warnings],
             "differences": self._differences,
+            "comparisons": json.loads(result.data.attrs.get("comparisons", "[]")),
             "command": parameters.command(
                 self._name, self._declared, values, "WHALETRIALS_FULL" in os.environ
             ),

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from whaletrials.errors import listed as listed
+
 _FAILS = ' class="fails" style="background:#fbe3d3;color:#1d2327"'
 
 
@@ -115,12 +117,6 @@ def _class_of(column: list[str]) -> str:
 
 def _is_numeric(text: str) -> bool:
     return len(text) < 40 and not text.strip("0123456789.,%±()−–-+ e\u00a0")
-
-
-def listed(items: Iterable[Any], none: str = "none") -> str:
-    """Such as "A, B and C"."""
-    *others, last = [str(item) for item in items] or [none]
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def span(values: Iterable[float], form: str = ",.0f") -> str:

@@ -15,7 +15,7 @@ _BUNDLED = {
 }
 
 
-def read_study(study: str | Path, **inputs: Any) -> Study:
+def read_study(study: str | Path, /, **inputs: Any) -> Study:
     """Read and check a study: a bundled one by name, or a folder or workbook of your own tables.
 
     The bundled names are pcfg, fin, na_minke, wnp_minke and gray_rangewide. Any of a study's `tables`
@@ -23,4 +23,4 @@ def read_study(study: str | Path, **inputs: Any) -> Study:
     """
     if isinstance(study, str) and study in _BUNDLED:
         return import_module(f"{__name__}.{_BUNDLED[study]}.study").read_study(**inputs)  # type: ignore[no-any-return]
-    return import_module("whaletrials.multistock.study").read_study(study, **inputs)  # type: ignore[no-any-return]
+    return import_module("whaletrials.multistock.own_study").read_study(study, **inputs)  # type: ignore[no-any-return]

@@ -13,7 +13,8 @@ from whaletrials.numerics.kernel import Array
 class Pool:
     """An estimate for several areas, dated `year`: Σ weight × estimate over its parts.
 
-    Each part is (area, year of its survey, weight). It is in hand once all of its parts are.
+    Each part is (area, year of its survey, weight). Repeats of an area have one weight, and are first
+    made one by `repeats_pooled`. It is in hand once all of its parts are.
     """
 
     year: int

@@ -7,7 +7,7 @@ borderline if either reaches its 0.60 one, and otherwise unacceptable.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,16 @@ _TUNINGS = ("0.60", "0.72")
 FIRM_SUPPORT = 0.9  # A class that fewer resamples than this agree on is shown as in doubt.
 _RESAMPLES = 200
 _TIE = 1e-6  # Trajectories are kept in single precision.
+
+
+class _Gone(NamedTuple):
+    depletion: float
+    share: float
+
+
+# A stock under this depletion before management, in this share of replicates, cannot be assessed:
+# its 5th percentiles are then those of a stock that is not there.
+GONE = _Gone(depletion=0.01, share=0.05)
 
 
 def equivalent_outcomes(
@@ -65,16 +75,21 @@ def lower_ends(outcomes: Array, seed: int) -> Array:
     return np.concatenate(found, axis=-1)
 
 
-def classify(ours: Array, thresholds: Array, stocks: Sequence[str], **keys: Any) -> Rows:
+def classify(
+    ours: Array, thresholds: Array, stocks: Sequence[str], gone: Sequence[str] = (), **keys: Any
+) -> Rows:
     """The class of each stock and of the worst, and the share of resamples that agree on the worst.
 
     `ours` is [stock, statistic, resample] and `thresholds` [stock, tuning, statistic, resample], both
     from `lower_ends`. A safety margin is the worst stock's lead over a threshold, on its better statistic.
+    A stock that is `gone` has no class, and a trial with no other stock is unacceptable.
     """
     margins = (ours[:, None] - thresholds).max(axis=2)
     borderline, acceptable = np.moveaxis(margins >= -_TIE, 1, 0)
     classes = np.where(acceptable, 2, borderline)
-    worst = classes.min(axis=0)
+    judged = np.isin(stocks, gone, invert=True)
+    worst = classes[judged].min(axis=0, initial=2 * judged.any())
+    least = margins[judged if judged.any() else ~judged].min(axis=0)
     support = np.mean(worst[1:] == worst[0])
     return [
         row("acceptability", worst[0], worst[1:].std(), **keys),
@@ -82,11 +97,12 @@ def classify(ours: Array, thresholds: Array, stocks: Sequence[str], **keys: Any)
             "acceptability_support", support, np.sqrt(support * (1 - support) / _RESAMPLES), **keys
         ),
         *(
-            row(f"safety_margin_{tuning[2:]}", least[0], least[1:].std(), **keys)
-            for tuning, least in zip(_TUNINGS, margins.min(axis=0), strict=True)
+            row(f"safety_margin_{tuning[2:]}", each[0], each[1:].std(), **keys)
+            for tuning, each in zip(_TUNINGS, least, strict=True)
         ),
         *(
-            row("stock_acceptability", each[0], each[1:].std(), stock=stock, **keys)
-            for stock, each in zip(stocks, classes, strict=True)
+            row(f"stock_{name}", each[0], each[1:].std(), stock=stock, **keys)
+            for name, values in [("acceptability", classes), ("safety_margin_72", margins[:, 1])]
+            for stock, each in zip(stocks, np.where(judged[:, None], values, np.nan), strict=True)
         ),
     ]

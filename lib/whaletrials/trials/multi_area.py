@@ -13,7 +13,7 @@ from whaletrials.numerics.lanes import padded
 from whaletrials.population.multi_stock import MultiStock, Projection
 from whaletrials.rules.rule import Rule
 from whaletrials.running.store import Arrays
-from whaletrials.surveys.pooling import Pool, pooled
+from whaletrials.surveys.pooling import Pool, pooled, repeats_pooled
 from whaletrials.surveys.series import Estimate, Series, past_estimates
 from whaletrials.surveys.sightings import Sightings
 from whaletrials.trials.loop import Futures, Hunt, Record, closed_loop
@@ -78,15 +78,17 @@ class _Run:
         return Series(estimates, self.count)
 
     def _pooled(self, pool: Pool) -> Estimate:
-        parts = [
-            (self.series(area), list(self.series(area).years).index(year))
-            for area, year, _ in pool.parts
-        ]
-        weights = [weight for *_, weight in pool.parts]
-        available = max(series.available[index] for series, index in parts)
-        return Estimate(
-            pool.year, available, lambda: pooled([s.values(i) for s, i in parts], weights)
-        )
+        parts: dict[str, list[int]] = {}
+        for area, year, _ in pool.parts:
+            parts.setdefault(area, []).append(list(self.series(area).years).index(year))
+        weights = list({area: weight for area, _, weight in pool.parts}.values())
+
+        def compute() -> Array:
+            repeats = [[self.series(area).values(i) for i in own] for area, own in parts.items()]
+            return pooled([repeats_pooled(own) if own[1:] else own[0] for own in repeats], weights)
+
+        available = max(self.series(area).available[own].max() for area, own in parts.items())
+        return Estimate(pool.year, available, compute)
 
     def by_sex(self, areas: Areas) -> Array:
         return self.catches[:, [self.areas.index(area) for area in areas]].sum(axis=1)

@@ -1,11 +1,12 @@
 """Summaries over replicates, each with its Monte Carlo error, as rows of a statistics table."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
+import xarray as xr
 from scipy.special import betainc
 
 from whaletrials.numerics.kernel import Array
@@ -38,6 +39,22 @@ def percentiles(values: Array, percents: Sequence[float] = BANDS) -> Array:
     ranks = np.array([_ranks(ordered.shape[-1], percent) for percent in percents])
     failed = np.isnan(ordered[..., -1:])  # A failed replicate must show, not sort to the end.
     return np.where(failed, np.nan, ordered[..., ranks].mean(axis=-1))
+
+
+def banded(variables: Mapping[str, tuple[str, Array, str]], keep_replicates: bool) -> xr.Dataset:
+    """The `BANDS` of each (dimensions, values[..., replicate], meaning), and any replicates kept."""
+    data = xr.Dataset(coords={"percentile": list(BANDS)})
+    for name, (dims, values, meaning) in variables.items():
+        attrs = {"long_name": meaning}
+        data[name] = [*dims.split(), "percentile"], percentiles(values).astype(np.float32), attrs
+        if keep_replicates:
+            data[f"replicate_{name}"] = (
+                [*dims.split(), "replicate"],
+                values.astype(np.float32),
+                attrs,
+            )
+            data.coords["replicate"] = 1 + np.arange(values.shape[-1])
+    return data
 
 
 def percentile_error(values: Array, percent: float) -> Any:

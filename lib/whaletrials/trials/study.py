@@ -1,16 +1,20 @@
 """The interface of every study: read its tables, condition its trials, project the fits."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
-from whaletrials.errors import InputError, as_list, choose, unknown
+from whaletrials.errors import InputError, as_list, choose, listed, unknown
 from whaletrials.files.choices import Source
 from whaletrials.files.results import Result
 from whaletrials.files.workspace import data_path
+
+_SAID = ("warnings", "notes")
 
 
 @dataclass(eq=False, repr=False)
@@ -38,12 +42,11 @@ class Study(ABC):
     """
 
     title: str
+    synthetic: bool = False  # Whether its data are invented.
     tables: dict[str, pd.DataFrame]
 
     @abstractmethod
-    def condition(
-        self, trials: Any = "all", *, replicates: int = 0, seed: int = 1, **options: Any
-    ) -> Fits:
+    def condition(self, trials: Any = "all", *, replicates: int = 0, seed: int = 1) -> Fits:
         """Fit each trial to the data, with `replicates` bootstrap fits or posterior draws."""
 
     @abstractmethod
@@ -74,3 +77,43 @@ def chosen_trials(names: Any, known: Iterable[str], sets: Mapping[str, Iterable[
         for trial in ([name] if name in known else groups.get(name.casefold(), [name]))
     )
     return choose("trial", list(asked), known)
+
+
+def _in_order(data: xr.Dataset, parts: Iterable[xr.Dataset]) -> xr.Dataset:
+    """Joining sorts the labels. This puts names back in the order in which they came."""
+    order: dict[str, dict[str, None]] = {}
+    for part in parts:
+        for dim, labels in part.indexes.items():
+            if not pd.api.types.is_numeric_dtype(labels):
+                order.setdefault(str(dim), {}).update(dict.fromkeys(labels))
+    return data.reindex({dim: list(labels) for dim, labels in order.items()})
+
+
+def by_trial(parts: Mapping[str, xr.Dataset], key: str = "trial") -> xr.Dataset:
+    """The arrays of each trial as one set, with nan where a trial lacks a label."""
+    options: dict[str, Any] = {"data_vars": "all", "coords": "minimal", "compat": "override"}
+    data = xr.concat(list(parts.values()), pd.Index(list(parts), name=key), join="outer", **options)
+    return _in_order(data, parts.values())
+
+
+def merged(past: Result, future: Result) -> Result:
+    """The fits and their projections as one result."""
+    data = xr.merge([future.data, past.data], join="outer", compat="no_conflicts")
+    data = _in_order(data, [past.data, future.data])
+    data.attrs = past.data.attrs | future.data.attrs
+    said = {name: json.dumps([*getattr(past, name), *getattr(future, name)]) for name in _SAID}
+    statistics = pd.concat([past.statistics, future.statistics])
+    return Result(
+        statistics[list(dict.fromkeys([*future.keys, *statistics]))], data.assign_attrs(said)
+    )
+
+
+def news_of_management(start: int, newest: Mapping[str, int]) -> str:
+    """When management starts, and the year of the last estimate that its rule has of each series."""
+    years = sorted(set(newest.values()))
+    ages = [f"{y} for {listed(name for name in newest if newest[name] == y)}" for y in years]
+    old = f", so up to {start - years[0]} years old" if years else ""
+    dates = "; ".join(ages) or "no year"
+    return (
+        f"Management starts in {start}. The newest estimates behind its rule are of {dates}{old}."
+    )

@@ -10,7 +10,6 @@ import xarray as xr
 
 from whaletrials.errors import check_replicates
 from whaletrials.files.results import Result
-from whaletrials.numerics.kernel import Array
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.multi_stock import MultiStock
 from whaletrials.rules.catalogue import resolve, resolve_one
@@ -29,7 +28,8 @@ from whaletrials.trials.multi_area import (
     relative_size,
     size_statistics,
 )
-from whaletrials.trials.statistics import BANDS, Rows, percentiles, summarise
+from whaletrials.trials.statistics import Rows, banded, mean_row, summarise
+from whaletrials.trials.study import by_trial
 
 KEYS = ["trial", "variant", "stock", "area"]
 CLA_STEP = 0.2  # Real catch histories need a finer grid than the single-stock trials.
@@ -46,13 +46,13 @@ class Case:
 
     name: str
     build: Callable[[str | None, Futures], tuple[MultiStock, Setting]]
+    variants: Mapping[str, Variant]
     years: range
     stocks: Sequence[str]
     hunted: Sequence[str]  # The sub-areas whose catches are reported.
     productivity: Productivity  # Of the equivalent single stock,
     equivalent_interval: int = 5  # and the years between its surveys.
-    grounds: Sequence[str] = ()  # The model's areas, if they are to have size statistics too,
-    pristine_grounds: Array | None = None  # and their pristine mature females [area, replicate].
+    grounds: Sequence[str] = ()  # The model's areas, if they are to have size statistics too.
 
 
 def rules_by_suffix(tuning: Any, rule: Any = ()) -> dict[str, Rule]:
@@ -76,9 +76,9 @@ def _kept(case: Case, setting: Setting, run: Arrays) -> Arrays:
     }
 
 
-def _hunted(case: Case, name: str, variant: Variant, rule: Rule, futures: Futures) -> Arrays:
+def _hunted(case: Case, name: str, rule: Rule, futures: Futures) -> Arrays:
     model, setting = case.build(name, futures)
-    return _kept(case, setting, project(model, setting, variant, rule, futures))
+    return _kept(case, setting, project(model, setting, case.variants[name], rule, futures))
 
 
 def _unhunted(case: Case, futures: Futures) -> Arrays:
@@ -92,22 +92,25 @@ def _unhunted(case: Case, futures: Futures) -> Arrays:
         )
         for depletion in run["mature_females"][0] / capacity
     ]
-    return _kept(case, setting, run) | {"capacity": capacity, "equivalent": np.array(equivalent)}
+    kept = _kept(case, setting, run) | {"capacity": capacity, "equivalent": np.array(equivalent)}
+    if case.grounds and model.pristine_grounds is not None:
+        kept["pristine_grounds"] = model.pristine_grounds[:, : len(futures.replicates)]
+    return kept
 
 
 def run_variants(
     cases: Sequence[Case],
-    variants: Mapping[str, Variant],
     rules: Mapping[str, Rule],
     replicates: int,
     seed: int,
+    keep_replicates: bool = False,
 ) -> Result:
     """Statistics keyed by `KEYS`, and bands of `depletion`, `unhunted_depletion` and `catch`.
 
     `rules` is from `rules_by_suffix`. All meet the same futures. Thresholds have no variant.
     """
     parts, seed = batches(replicates, _BATCH), check_seed(seed)
-    labelled = {n + suffix: (n, v, r) for suffix, r in rules.items() for n, v in variants.items()}
+    labelled = {n + suffix: (n, r) for suffix, r in rules.items() for n in cases[0].variants}
     futures = {case: [Futures(case.name, part, seed) for part in parts] for case in cases}
     tasks = [
         (case, *run, each) for case in cases for run in labelled.values() for each in futures[case]
@@ -117,27 +120,25 @@ def run_variants(
     baselines = [(case, each) for case in cases for each in futures[case]]
     unhunted = regrouped(run_tasks(_unhunted, baselines, "Thresholds"), len(parts))
     rows: Rows = []
-    bands = []
+    bands = {}
     for case, baseline in zip(cases, unhunted, strict=True):
         runs = {label: next(hunted) for label in labelled}
         rows += _statistics(case, runs, baseline, seed)
-        bands.append(_bands(case, runs, baseline))
-    data = xr.concat(bands, pd.Index([case.name for case in cases], name="trial"), join="outer")
-    stocks = dict.fromkeys(stock for case in cases for stock in case.stocks)
-    areas = dict.fromkeys(area for case in cases for area in case.hunted)
+        bands[case.name] = _bands(case, runs, baseline, keep_replicates)
     headline = "acceptability mean_commercial_catch_p50 safety_margin_72"
     return Result(
         pd.DataFrame(rows).reindex(columns=[*KEYS, "statistic", "value", "mc_error"]),
-        data.reindex(stock=list(stocks), area=list(areas)).assign_attrs(
-            plot="depletion", headline=headline
-        ),
+        by_trial(bands).assign_attrs(plot="depletion", headline=headline, replicates=replicates),
     )
 
 
 def _statistics(case: Case, runs: dict[str, Arrays], baseline: Arrays, seed: int) -> Rows:
     rows: Rows = []
-    for stock, equivalent in zip(case.stocks, baseline["equivalent"], strict=True):
+    lost = baseline["stocks"][0] / baseline["capacity"] < acceptability.GONE.depletion
+    for stock, equivalent, own in zip(case.stocks, baseline["equivalent"], lost, strict=True):
         rows += acceptability.threshold_statistics(equivalent, trial=case.name, stock=stock)
+        rows.append(mean_row("gone_before_management", own, trial=case.name, stock=stock))
+    gone = list(np.array(case.stocks)[lost.mean(axis=1) >= acceptability.GONE.share])
     thresholds = acceptability.lower_ends(baseline["equivalent"], seed)
     for label, run in runs.items():
         keys: dict[str, Any] = {"trial": case.name, "variant": label}
@@ -146,7 +147,7 @@ def _statistics(case: Case, runs: dict[str, Arrays], baseline: Arrays, seed: int
             [sizes[-1] / capacity, relative_size(sizes, baseline["stocks"])], axis=1
         )
         rows += acceptability.classify(
-            acceptability.lower_ends(outcomes, seed), thresholds, case.stocks, **keys
+            acceptability.lower_ends(outcomes, seed), thresholds, case.stocks, gone, **keys
         )
         rows += summarise("mean_commercial_catch", run["commercial"], **keys)
         for i, stock in enumerate(case.stocks):
@@ -157,28 +158,23 @@ def _statistics(case: Case, runs: dict[str, Arrays], baseline: Arrays, seed: int
             (first,) = summarise("first_limit", run["first_limit"][i], (50,), area=area, **keys)
             rows.append(first | {"statistic": "first_limit"})
             rows += catch_statistics(run["catches"][:, i].astype(float), area=area, **keys)
-        for i, pristine in enumerate(
-            () if case.pristine_grounds is None else case.pristine_grounds
-        ):
+        for i, pristine in enumerate(baseline.get("pristine_grounds", ())):
             own, unhunted = (each["grounds"][:, i].astype(float) for each in (run, baseline))
             rows += size_statistics(own, pristine, unhunted, area=case.grounds[i], **keys)
     return rows
 
 
-def _bands(case: Case, runs: dict[str, Arrays], baseline: Arrays) -> xr.Dataset:
-    def bands(dims: str, values: Any, long_name: str) -> xr.Variable:
-        ends = percentiles(np.array(values)).astype(np.float32)
-        return xr.Variable([*dims.split(), "percentile"], ends, {"long_name": long_name})
-
+def _bands(case: Case, runs: dict[str, Arrays], baseline: Arrays, keep: bool) -> xr.Dataset:
     capacity, share = baseline["capacity"], "Mature females / K"
-    depletion = [run["stocks"] / capacity for run in runs.values()]
-    catches = [run["catches"] for run in runs.values()]
+    depletion = np.array([run["stocks"] / capacity for run in runs.values()])
+    catches = np.array([run["catches"] for run in runs.values()])
+    # There is no catch in the year at whose start the run ends.
+    catches = np.pad(catches, [(0, 0), (0, 1), (0, 0), (0, 0)], constant_values=np.nan)
     variables = {
-        "depletion": bands("variant year stock", depletion, share),
-        "unhunted_depletion": bands("year stock", baseline["stocks"] / capacity, share),
-        # There is no catch in the year at whose start the run ends.
-        "catch": bands("variant year area", catches, "Catch a year").pad(year=(0, 1)),
+        "depletion": ("variant year stock", depletion, share),
+        "unhunted_depletion": ("year stock", baseline["stocks"] / capacity, share),
+        "catch": ("variant year area", catches, "Whales caught a year"),
     }
     labels = {"variant": list(runs), "stock": list(case.stocks), "area": list(case.hunted)}
     years = np.arange(case.years.start, case.years.stop + 1)
-    return xr.Dataset(variables, labels | {"year": years, "percentile": list(BANDS)})
+    return banded(variables, keep).assign_coords(labels | {"year": years})

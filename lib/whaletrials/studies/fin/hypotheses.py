@@ -1,21 +1,23 @@
 """Stock structure: where each stock feeds, and which stocks exchange whales (Table 1)."""
 
-import ast
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from whaletrials.files import published
 from whaletrials.files.choices import Source
 from whaletrials.files.table import Column, fail, read_table
 from whaletrials.files.workspace import data_path
+from whaletrials.multistock.mixing import USUAL, Mixing, parse_weight
 from whaletrials.numerics.kernel import Array
 
 SUB_AREAS = ("EC", "WG", "EG", "WI", "EI/F", "N", "Sp")
 JOINED = "EG+WI"
 AREAS = ("EC", "WG", "EG", "WI", JOINED, "EI/F", "N", "Sp")
 GAMMA1_START = 0.75
-_GAMMAS = {"gamma1": [[0, 0], [1, 0]], "gamma3": [[0, 1], [0, 0]]}
+_PRODUCTS = {(), ("gamma1",), ("gamma3",), ("gamma1", "gamma3")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +27,15 @@ class Hypothesis:
     name: str
     stocks: tuple[str, ...]
     areas: tuple[str, ...]
-    terms: Array  # [stock, area, term]: the coefficients of 1, γ3, γ1 and γ1 γ3.
+    mixing: Mixing
     neighbours: tuple[tuple[int, int], ...]
     gamma3_start: float
+    rows: pd.DataFrame = field(repr=False)
+
+    @property
+    def as_published(self) -> bool:
+        """Whether it is the paper's hypothesis of this name."""
+        return bool(published.papers_rows("fin/hypotheses.csv", self.rows).all())
 
     def place(self, sub_area: str) -> int:
         """The area that holds a sub-area."""
@@ -37,32 +45,43 @@ class Hypothesis:
         """[area, sub-area]: 1 where the area holds the sub-area."""
         return np.eye(len(self.areas))[:, [self.place(each) for each in SUB_AREAS]]
 
-    def mixing(self, gamma1: Array, gamma3: Array) -> Array:
-        """[stock, area, lane]: the share of each stock that feeds in each area."""
-        return self.terms @ np.array([np.ones_like(gamma1), gamma3, gamma1, gamma1 * gamma3])
+    def matrix(self, gamma1: float, gamma3: float) -> Array:
+        """[stock, area]: the share of each stock that feeds in each area."""
+        values = {"gamma1": np.array([gamma1]), "gamma3": np.array([gamma3])}
+        return self.mixing.weights(values)[USUAL, :, 0, :, 0]
 
     def outline(self) -> tuple[Array, Array]:
         """For a diagram: the matrix where the search starts, and which entries are estimated."""
-        start = self.mixing(np.array([GAMMA1_START]), np.array([self.gamma3_start]))
-        return start[..., 0], abs(self.terms[..., 1:]).sum(axis=-1) > 0
+        return self.matrix(GAMMA1_START, self.gamma3_start), self.mixing.estimated
 
     def largest_gamma3(self) -> float:
         """The γ3, at most 1, at which an entry of the matrix first falls to zero."""
-        level, far = self.mixing(np.full(2, 0.5), np.array([0.0, 1.0])).reshape(-1, 2).T
-        falling = far < level
+        level, far = self.matrix(0.5, 0), self.matrix(0.5, 1)
+        falling = far < level - 1e-12
         return float(np.min(level[falling] / (level - far)[falling], initial=1.0))
+
+
+def _share(text: str) -> str:
+    try:
+        if parse_weight(text.casefold()).keys() <= _PRODUCTS:
+            return text
+    except ValueError:
+        pass
+    form = "numbers, gamma1 and gamma3, joined by + - * and brackets, with no gamma squared"
+    raise ValueError(f"{text[:60]!r} is not a share. Use {form}")
 
 
 def read_hypotheses(extra: Source | None = None) -> dict[str, Hypothesis]:
     """The bundled hypotheses, and those of a user's table, which replace any of the same name."""
-    columns = [Column("hypothesis", "text"), Column("stock", "text")]
-    columns += [Column(n, "text", required=False, blank=True) for n in (*AREAS, "disperses_with")]
-    columns += [Column("gamma3_start", required=False, blank=True, low=1e-6, high=1)]
+    columns = [
+        *(Column("hypothesis", "text"), Column("stock", "text")),
+        *(Column(area, "text", default="", parse=_share) for area in AREAS),
+        Column("disperses_with", "text", default=""),
+        Column("gamma3_start", low=1e-6, high=1, default=math.nan),
+    ]
     found = {}
     for source in [data_path("fin/hypotheses.csv"), *([] if extra is None else [extra])]:
         table = read_table(source, columns, "hypothesis", key=["hypothesis", "stock"]).sort_index()
-        for column in columns:
-            table[column.name] = table.get(column.name, "" if column.kind == "text" else np.nan)
         for name, rows in table.groupby("hypothesis", sort=False):
             found[str(name)] = _hypothesis(str(name), rows)
     return found
@@ -78,48 +97,23 @@ def _hypothesis(name: str, rows: pd.DataFrame) -> Hypothesis:
                 "has no stock here" if area in areas else f"uses {JOINED}, so must leave this empty"
             )
             raise fail(rows, first, area, f"hypothesis {name} {cause}")
-    terms = np.array([[_terms(rows, row, area) for area in areas] for row in rows.index])
-    neighbours = []
+    cells = [
+        ((USUAL, stock, 0, area), parse_weight(text.casefold() or "0"))
+        for (stock, area), text in np.ndenumerate(rows[list(areas)].to_numpy())
+    ]
+    mixing, neighbours = Mixing.of((1, len(stocks), 1, len(areas)), cells), []
     for stock, (row, other) in enumerate(rows["disperses_with"].items()):
-        if not np.allclose(terms[stock].sum(axis=0), [1, 0, 0, 0], atol=1e-6):
+        sums = mixing.coefficients[USUAL, stock, 0].sum(axis=0)
+        if not np.allclose(sums, np.arange(len(sums)) == 0, atol=1e-6):
             raise fail(rows, row, "stock", f"the shares of {stocks[stock]} do not add up to 1")
         if other and other not in stocks[stock + 1 :]:
             cause = f"{other!r} must be a stock on a later row of hypothesis {name}"
             raise fail(rows, row, "disperses_with", cause)
         neighbours += [(stock, stocks.index(other))] if other else []
     start = next(iter(rows["gamma3_start"].dropna()), 0.1)
-    made = Hypothesis(name, stocks, areas, terms, tuple(neighbours), float(start))
+    made = Hypothesis(name, stocks, areas, mixing, tuple(neighbours), float(start), rows)
     edge = max(made.largest_gamma3(), 1e-3)
-    corners = made.mixing(np.array([0.0, 0, 1, 1]), np.array([0, edge, 0, edge]))
-    for stock, place, _ in np.argwhere(corners < -1e-9):
+    corners = [made.matrix(gamma1, gamma3) for gamma1 in (0, 1) for gamma3 in (0, edge)]
+    for _, stock, place in np.argwhere(np.array(corners) < -1e-9):
         raise fail(rows, rows.index[stock], areas[place], "this share can be negative")
     return made
-
-
-def _terms(rows: pd.DataFrame, row: int, area: str) -> Array:
-    text = rows.at[row, area] or "0"
-    try:
-        return _expand(ast.parse(text[:200].casefold().replace(",", "."), mode="eval").body).ravel()
-    except (SyntaxError, ValueError):
-        form = "numbers, gamma1 and gamma3, joined by + - * and brackets, with no gamma squared"
-        raise fail(rows, row, area, f"{text[:60]!r} is not a share. Use {form}") from None
-
-
-def _expand(node: ast.expr) -> Array:
-    """An expression's coefficients, by power of γ1 and power of γ3. Nothing is executed."""
-    match node:
-        case ast.Constant(int(value) | float(value)) if value < 1e6:
-            return np.array([[value, 0.0], [0, 0]])
-        case ast.Name(name) if name in _GAMMAS:
-            return np.array(_GAMMAS[name], float)
-        case ast.BinOp(left, ast.Add(), right):
-            return _expand(left) + _expand(right)
-        case ast.BinOp(left, ast.Sub(), right):
-            return _expand(left) - _expand(right)
-        case ast.BinOp(left, ast.Mult(), right):
-            product, factor = np.zeros((3, 3)), _expand(right)
-            for (i, j), coefficient in np.ndenumerate(_expand(left)):
-                product[i : i + 2, j : j + 2] += coefficient * factor
-            if not (product[2].any() or product[:, 2].any()):
-                return product[:2, :2]
-    raise ValueError

@@ -140,7 +140,7 @@ def _renew(
     """B.1 and C.1."""
     steps.survive_and_age(numbers, biology.survival)
     steps.disperse(numbers, biology.links, biology.dispersal, flows)
-    steps.count_mothers(numbers, biology.maturity, mothers)
+    steps.count_mature_females(numbers, biology.maturity, mothers)
     for lane in blocks(numbers.shape[-1]):
         for stock in range(len(numbers)):
             depletion[stock, lane] = mothers[stock, lane] / biology.capacity[stock, lane]

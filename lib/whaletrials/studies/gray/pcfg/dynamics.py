@@ -152,7 +152,7 @@ def live(herd: Herd, catches: Array, depletion: Array) -> None:
         steps.exploit(herd.available[stock], catches[stock : stock + 1], herd.exposure[stock])
     steps.harvest(herd.numbers, herd.hunted, herd.exposure)
     steps.survive_and_age(herd.numbers, herd.survival)
-    steps.count_mothers(herd.numbers, herd.maturity, herd.mothers)
+    steps.count_mature_females(herd.numbers, herd.maturity, herd.mothers)
     rates = herd.fertility
     steps.give_birth(
         herd.numbers, herd.mothers, depletion, rates[0], rates[1], rates[2], _LEAST_BIRTH_RATE

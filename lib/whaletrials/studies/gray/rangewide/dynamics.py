@@ -173,7 +173,7 @@ def run_years(biology: Biology, herds: Herds, removals: Removals, record: Array)
     for year in range(len(record)):
         now = record[year]
         steps.count(numbers, now[ABUNDANCE])
-        steps.count_mothers(numbers, biology.maturity, now[MOTHERS])
+        steps.count_mature_females(numbers, biology.maturity, now[MOTHERS])
         if year:
             steps.mix(now[ABUNDANCE].reshape(stocks, 1, 1, lanes), herds.presence, depletion)
             _crowd(depletion, herds.reliance, biology.compensation, crowding)

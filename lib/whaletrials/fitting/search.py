@@ -1,0 +1,177 @@
+"""The one driver of fits: several starts for the data, and then for each bootstrap replicate."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from whaletrials.errors import InputError, check_replicates
+from whaletrials.fitting.optimiser import Minimum, Objective, distinct, minimise
+from whaletrials.numerics.kernel import Array
+from whaletrials.running.store import Arrays
+from whaletrials.running.tasks import batches, joined, run_tasks
+
+SAME_MINIMUM = 0.05  # Objectives this close are taken to be those of one minimum.
+
+
+class Parameter(NamedTuple):
+    """A positive parameter, which is searched as ln(value + offset).
+
+    With no offset, a rate near zero would hardly move the objective, and so could not leave zero.
+    """
+
+    start: float
+    lower: float
+    upper: float
+    offset: float = 0.0
+
+
+class Parameters:
+    """Named parameters, and the points of the search that stand for their values."""
+
+    def __init__(self, parameters: Mapping[str, Parameter]) -> None:
+        self.names = list(parameters)
+        start, lower, upper, self._offset = np.array(list(parameters.values()), float).T
+        self.start, self.lower, self.upper = np.log(np.array([start, lower, upper]) + self._offset)
+
+    def values(self, points: Array) -> dict[str, Array]:
+        """The values by name, from points[parameter, lane]."""
+        return dict(zip(self.names, np.exp(points) - self._offset[:, None], strict=True))
+
+    def point(self, values: Mapping[str, float], others: Array | None = None) -> Array:
+        """The point with these values, and otherwise those of `others` or of the start."""
+        point = (self.start if others is None else others).copy()
+        for place, name in enumerate(self.names):
+            if name in values:
+                point[place] = np.log(values[name] + self._offset[place])
+        return point
+
+
+class Searchable(ABC):
+    """A model and its data, as the search needs them. It is sent to workers, so holds no scratch."""
+
+    lower: Array
+    upper: Array
+    tolerance, longest_step = 1e-3, 1.0
+    batch = 10  # Bootstrap fits to a task.
+
+    @abstractmethod
+    def objective(self) -> Objective:
+        """The objective for the data as observed."""
+
+    @abstractmethod
+    def resampled(self, best: Array, seed: int) -> Callable[[int], Objective]:
+        """From a replicate to the objective for its redrawn data."""
+
+    @abstractmethod
+    def starts(self, found: list[Minimum]) -> Iterator[Array]:
+        """Starts for the best fit, without end and whatever the seed. `found` grows meanwhile."""
+
+    def restarts(self, minima: Arrays, found: list[Minimum]) -> Iterator[Array]:
+        """Starts for a bootstrap fit, given the `minima` of the data."""
+        yield from minima["point"].T
+
+    def nudged(self, point: Array) -> Array:
+        """Where to resume a search that stalled at this point."""
+        return point
+
+
+class Fit(NamedTuple):
+    """Each of these has `point`, `objective` and `converged` along a last axis."""
+
+    minima: Arrays  # Of the data, best first. `starts` counts the starts that ended at each.
+    bootstrap: Arrays | None
+
+    @property
+    def points(self) -> Array:
+        """[parameter, fit]: the best fit, and then any bootstrap fits."""
+        best = self.minima["point"][:, :1]
+        return np.hstack([best, self.bootstrap["point"]]) if self.bootstrap else best
+
+
+def check_bootstrap(replicates: int, stored_each: int) -> int:
+    """The number of bootstrap fits, if it is one."""
+    if (count := check_replicates(replicates, stored_each, least=0)) == 1:
+        raise InputError("replicates must be 0, for the best fits alone, or else at least 2.")
+    return count
+
+
+def descend(
+    problem: Searchable,
+    objective: Objective,
+    start: Array,
+    rival: Minimum | None = None,
+    tolerance: float | None = None,
+) -> Minimum:
+    """One search. If it stalls while still in the lead, it is resumed once afresh."""
+
+    def search(point: Array, against: Minimum | None) -> Minimum:
+        return minimise(
+            *(objective, point, problem.lower, problem.upper),
+            tolerance=tolerance or problem.tolerance,
+            longest_step=problem.longest_step,
+            rival=against,
+        )
+
+    found = search(start, rival)
+    if found.converged or (rival and found.value >= rival.value):
+        return found
+    return distinct([found, search(problem.nudged(found.point), None)])[0]
+
+
+def best_fit(problem: Searchable, starts: int) -> Arrays:
+    """The distinct minima of the data, best first."""
+    objective, found = problem.objective(), list[Minimum]()
+    for start in islice(problem.starts(found), starts):
+        found.append(descend(problem, objective, start))
+    minima = distinct(found, SAME_MINIMUM)
+    # The objective is flat along some directions, so the best is polished for the sake of its sizes.
+    polished = descend(problem, objective, minima[0].point, tolerance=problem.tolerance / 1000)
+    minima[0] = polished._replace(converged=polished.converged or minima[0].converged)
+    values = np.nan_to_num([each.value for each in minima])
+    nearest = [abs(np.nan_to_num(each.value) - values).argmin() for each in found]
+    return _arrays(minima) | {"starts": np.bincount(nearest, minlength=len(minima))}
+
+
+def bootstrap_fits(
+    problem: Searchable, minima: Arrays, restarts: int | None, seed: int, replicates: range
+) -> Arrays:
+    """For each replicate, the lowest minimum from at most `restarts` starts."""
+    objective_of, fits = problem.resampled(minima["point"][:, 0], seed), []
+    for replicate in replicates:
+        objective, found = objective_of(replicate), list[Minimum]()
+        for start in islice(problem.restarts(minima, found), restarts):
+            reached = descend(problem, objective, start, next(iter(found), None))
+            found[:] = distinct([*found, reached])[:1]
+        fits += found
+    return _arrays(fits)
+
+
+def _arrays(minima: list[Minimum]) -> Arrays:
+    return {
+        "point": np.stack([each.point for each in minima], axis=-1),
+        "objective": np.array([each.value for each in minima]),
+        "converged": np.array([each.converged for each in minima]),
+    }
+
+
+def fit_all(
+    problems: Sequence[Searchable], starts: int, restarts: int | None, replicates: int, seed: int
+) -> list[Fit]:
+    """Each problem's minima and bootstrap fits, in parallel and from the cache where they are kept."""
+    minima = run_tasks(best_fit, [(problem, starts) for problem in problems], "Best fits")
+    if not replicates:
+        return [Fit(each, None) for each in minima]
+    parts = [batches(replicates, problem.batch) for problem in problems]
+    tasks = [
+        (problem, found, restarts, seed, part)
+        for problem, found, own in zip(problems, minima, parts, strict=True)
+        for part in own
+    ]
+    done = iter(run_tasks(bootstrap_fits, tasks, "Bootstrap fits"))
+    return [
+        Fit(found, joined([next(done) for _ in own]))
+        for found, own in zip(minima, parts, strict=True)
+    ]
