@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from whaletrials.fitting.sampler import sample
 from whaletrials.numerics.kernel import Array, kernel
@@ -106,14 +107,45 @@ class Problem:
                 Biology(*np.array(biology)[..., lanes]),
             )
             past = reconstruct(biology, drawn, self.catches)
-            north = _misfit(
-                self.shore, past.sizes.sum(axis=0), biology.capacity[NORTH], drawn["extra_cv_north"]
+            misfit = sum(
+                _gaussian(np.ascontiguousarray(index.covariance), padded(extra), padded(errors))
+                for index, errors, extra in self._errors(drawn, biology, past.sizes).values()
             )
-            pcfg = _misfit(
-                self.pcfg, past.sizes[PCFG], biology.capacity[PCFG], drawn["extra_cv_pcfg"]
-            )
-            values[lanes] = np.where(past.feasible, -north - pcfg, -np.inf)
+            values[lanes] = np.where(past.feasible, -np.asarray(misfit)[: len(lanes)], -np.inf)
         return values
+
+    def residuals(self, drawn: dict[str, Array]) -> pd.DataFrame:
+        """The table for `with_fit_check`: each log estimate less its fit, as medians over the draws."""
+        biology = derive(drawn)
+        sizes = reconstruct(biology, drawn, self.catches).sizes
+        tables = [
+            pd.DataFrame(
+                {
+                    "series": name,
+                    "year": FIRST_YEAR + index.times,
+                    "residual": np.median(errors, axis=1),
+                    "sd": np.sqrt(np.diag(index.covariance)),
+                    "extra_sd": np.sqrt(np.median(extra, axis=1)),
+                }
+            )
+            for name, (index, errors, extra) in self._errors(drawn, biology, sizes).items()
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def _errors(
+        self, drawn: dict[str, Array], biology: Biology, sizes: Array
+    ) -> dict[str, tuple[Index, Array, Array]]:
+        """By series: its index, and its residuals and extra variances (A8.2) as [estimate, lane]."""
+        found = {}
+        for name, index, counted, stock, extra_cv in [
+            ("the shore counts", self.shore, sizes.sum(axis=0), NORTH, drawn["extra_cv_north"]),
+            ("the PCFG estimates", self.pcfg, sizes[PCFG], PCFG, drawn["extra_cv_pcfg"]),
+        ]:
+            counted = np.maximum(counted[[ANCHOR, *index.times]], 1e-9)
+            spreads = 0.1 + 0.013 * biology.capacity[stock] / counted
+            errors = index.logs[:, None] - np.log(0.1 + index.bias[:, None] * counted[1:])
+            found[name] = index, errors, extra_cv**2 * spreads[1:] / spreads[0]
+        return found
 
 
 def index_of(inputs: Inputs, area: str, bias: Any = 1.0) -> Index:
@@ -123,20 +155,9 @@ def index_of(inputs: Inputs, area: str, bias: Any = 1.0) -> Index:
     return Index(times, logs, log_covariance(rows, area), bias * np.ones(len(rows)))
 
 
-def _misfit(index: Index, sizes: Array, capacity: Array, extra_cv: Array) -> Array:
-    """½ ln|V + Ω| + ½ r'(V + Ω)⁻¹r, with Ω = CV_add² scaled as in A8.2."""
-    sizes = np.maximum(sizes[[ANCHOR, *index.times]], 1e-9)
-    spreads = 0.1 + 0.013 * capacity / sizes
-    residuals = index.logs[:, None] - np.log(0.1 + index.bias[:, None] * sizes[1:])
-    extra = extra_cv**2 * spreads[1:] / spreads[0]
-    return _gaussian(np.ascontiguousarray(index.covariance), padded(extra), padded(residuals))[
-        : len(capacity)
-    ]
-
-
 @kernel
 def _gaussian(covariance: Array, extra: Array, residuals: Array) -> Array:
-    """By a Cholesky factorisation in each lane, with the residuals as one more row."""
+    """½ ln|V + Ω| + ½ r'(V + Ω)⁻¹r, by Cholesky in each lane, with the residuals as one more row."""
     size, lanes = residuals.shape
     out, factor = np.empty(lanes), np.empty((size + 1, size, WIDTH))
     for lane in blocks(lanes):
