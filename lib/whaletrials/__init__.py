@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from whaletrials.reporting import validation as validation
     from whaletrials.reporting.notebook import Report as Report
     from whaletrials.reporting.notebook import plain as plain
-    from whaletrials.rules.catch_limit import catch_limit as catch_limit
+    from whaletrials.rules.catalogue import resolve as resolve
     from whaletrials.rules.cla import Tuning as Tuning
     from whaletrials.rules.cla import cla as cla
     from whaletrials.rules.rule import Observed as Observed
@@ -40,12 +40,14 @@ if TYPE_CHECKING:
     from whaletrials.studies import cla_review as cla_review
     from whaletrials.studies import own_stock as own_stock
     from whaletrials.studies import read_study as read_study
+    from whaletrials.studies.announced import announced_limits as announced_limits
     from whaletrials.studies.gray import forecast as forecast
     from whaletrials.studies.gray import pcfg as pcfg
     from whaletrials.studies.gray import photo_id as photo_id
     from whaletrials.studies.gray import rangewide as rangewide
     from whaletrials.studies.gray import strike as strike
     from whaletrials.studies.gray.pcfg import status as status
+    from whaletrials.trials.advice import catch_limit as catch_limit
     from whaletrials.trials.single_stock import Monitoring as Monitoring
     from whaletrials.trials.single_stock import run_trials as run_trials
     from whaletrials.trials.tuning import tune as tune

@@ -56,10 +56,17 @@ def _parser() -> argparse.ArgumentParser:
     add("--fresh", action="store_true", help="ignore work kept from earlier runs")
 
     add = command("limit", _limit)
-    add("--catches", required=True, metavar="FILE", help="a table of year and catch")
+    add("--catches", metavar="FILE", help="a table of year and catch; PBR needs none")
     add("--surveys", required=True, metavar="FILE", help="a table of year, estimate and cv")
     add("--year", required=True, type=int, help="the year that the limit is for")
     add("--tuning", default="C", metavar="NAME", help="C (the default), CL, NH, N or 0.60")
+    add("--rule", metavar="RULE", help="pbr, or file.py:function, in place of the CLA")
+    add("--area", metavar="A+B", help="pool these areas; commas part several Small Areas")
+    add("--cascade", metavar="A,B", help="pool these Small Areas, and then share the limit out")
+    add("--cap", metavar="A+B", help="a Medium Area, whose limit caps the Small Areas in it")
+    add("--sex-ratio", action="store_true", help="cut a limit when the catch was mostly female")
+    add("--phase-out", type=float, metavar="YEARS", help="for the CLA 8 by default; 0 for never")
+    add("--cycle", type=int, metavar="YEARS", help="between assessments (default 5)")
     add("--json", action="store_true", help="print JSON")
 
     add = command("check", _check)
@@ -122,12 +129,12 @@ def _report(arguments: argparse.Namespace) -> int:
 
 
 def _limit(arguments: argparse.Namespace) -> int:
-    """Compute a catch limit with the Catch Limit Algorithm."""
-    from whaletrials.rules.catch_limit import catch_limit
+    """Compute a catch limit, by the Catch Limit Algorithm or another rule."""
+    from whaletrials.trials.advice import catch_limit
 
-    result = catch_limit(
-        arguments.catches, arguments.surveys, arguments.year, tuning=arguments.tuning
-    )
+    names = ("tuning", "rule", "area", "cascade", "cap", "sex_ratio", "phase_out", "cycle")
+    options = {name: getattr(arguments, name) for name in names}
+    result = catch_limit(arguments.catches, arguments.surveys, arguments.year, **options)
     print(*result.readings, sep="\n", file=sys.stderr)
     for remark in result.remarks:
         print(f"Note: {remark}", file=sys.stderr)

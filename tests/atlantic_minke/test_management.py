@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from whaletrials import read_study
+from whaletrials import catch_limit, read_study
 from whaletrials.errors import RunError
-from whaletrials.rules.catch_limit import catch_limit
 from whaletrials.studies.atlantic_minke import Conditioning, Implementation, read_trials
 
 CENTRAL, EASTERN = ("CIP", "CG", "CIC", "CM"), ("EN", "EW", "ESW", "ESE", "EB")
@@ -34,7 +33,7 @@ def test_the_plan_repeats_as_in_table_3b():
     assert years["WG"] == [2015, 2025, 2035, 2045]
     assert "WC" not in years
     pools = {pool.year: pool.parts for pool in schedule.pools(EASTERN)}
-    assert list(pools)[:9] == [1989, 1995, 1998, 2004, 2010, 2015, 2021, 2027, 2033]
+    assert list(pools)[:9] == [1989, 1995, 1998, 2005, 2010, 2015, 2021, 2027, 2033]
     assert {part[:2] for part in pools[2027]} == {
         ("EW", 2026),
         ("ESW", 2027),

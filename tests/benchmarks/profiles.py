@@ -5,10 +5,8 @@ import itertools
 import pstats
 from functools import partial
 
-from whaletrials.studies.fin.search import best_fit, bootstrap_fits
-
-from whaletrials import run_trials
-from whaletrials.studies import fin
+from whaletrials import read_study, run_trials
+from whaletrials.fitting.search import best_fit, bootstrap_fits
 from whaletrials.studies.gray import pcfg
 from whaletrials.studies.gray.pcfg.conditioning import condition
 from whaletrials.studies.gray.pcfg.trials import problem_of
@@ -30,6 +28,6 @@ def run():
     seeds = itertools.count(1000)  # Unused by any benchmark, so that nothing kept is reused.
     yield "CLA trial", heaviest(lambda: run_trials("T1-D1", replicates=400, seed=next(seeds)))
 
-    case = fin.read_trials("NF-B1-1")[0].assumptions, fin.read_data()
-    fits = partial(bootstrap_fits, *case, best_fit(*case, 12), "lognormal", 1, range(20))
+    case = read_study("fin").problem("NF-B1-1")
+    fits = partial(bootstrap_fits, case, best_fit(case, 12), None, 1, range(20))
     yield "Fin bootstrap fits", heaviest(fits)

@@ -20,8 +20,8 @@ def assess(surveys, catches=CATCHES, msyr=(0.01, 0.05)):
 def test_known_parameters_come_back_from_synthetic_surveys():
     years = np.arange(1950, 2020, 5)
     blank = assess({"year": years, "estimate": 5000, "cv": 0.02})
-    true = {"carrying_capacity": np.array([8000.0])}
-    sizes = blank.stock(true, blank.shapes()([0.03])).sizes[ONE_PLUS, years - 1950, 0]
+    true = blank.derive(np.array([[0.5], [0.5]])) | {"carrying_capacity": np.array([8000.0])}
+    sizes = blank.stock(true).sizes[ONE_PLUS, years - 1950, 0]
     problem = assess({"year": years, "estimate": sizes, "cv": 0.02})
     result = own_stock.run(
         problem,

@@ -2,6 +2,8 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -57,6 +59,17 @@ def forget() -> None:
     """Start the record of a new run."""
     files.clear()
     readings.clear()
+
+
+@contextmanager
+def unrecorded() -> Iterator[None]:
+    """Leave the tables that are read meanwhile out of a run's record."""
+    before = dict(readings)
+    try:
+        yield
+    finally:
+        readings.clear()
+        readings.update(before)
 
 
 def add(reading: Reading) -> None:

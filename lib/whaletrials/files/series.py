@@ -12,8 +12,8 @@ import pandas as pd
 from whaletrials.errors import MOST_YEARS, InputError
 from whaletrials.files import doubts
 from whaletrials.files.choices import Choices, Source, parse_choices
-from whaletrials.files.header import Layout, listed
-from whaletrials.files.numbers import is_blank, parse_number, text_of
+from whaletrials.files.header import Layout, find_header, listed
+from whaletrials.files.numbers import is_blank, parse_number, simplified, text_of
 from whaletrials.files.record import remark
 from whaletrials.files.table import YEAR, Column, Scan, fail
 
@@ -80,7 +80,8 @@ def read_catches(
     """Catches as rows of `year`, `sex` (female, male or unknown) and `catch`.
 
     The source may give one total, a column for each sex or a row for each sex. With `areas`, it
-    needs an `area` column of those names. `by` adds further keys, such as a month.
+    needs an `area` column of those names; if they are empty, any that it has is kept.
+    `by` adds further keys, such as a month.
 
     sheet: the sheet of a workbook.
     columns: the header of each column, as in {"catch": "Fin"}. A list is summed, and None sets a
@@ -120,6 +121,42 @@ def read_catches(
         gaps = year_ranges(missing)
         remark(catches, f"has no row for {gaps}: years missing from a catch series count as zero.")
     return catches
+
+
+def read_catch_ranges(source: Source) -> pd.DataFrame:
+    """Catches as rows of `series`, `year`, `low` and `high`. A table of plain catches will do too."""
+    named, choices = Column("series", "text", default="catches"), parse_choices(source)
+    forms = ("{}", "catch {}", "{} catch")
+    low, high = (
+        Column(
+            name,
+            synonyms=tuple(form.format(word) for word in words for form in forms),
+            adds_up=True,
+        )
+        for name, words in [("low", ("low", "min")), ("high", ("high", "max"))]
+    )
+    columns = [YEAR, _area(None), named, low, replace(high, not_below="low")]
+    ranged = not choices.columns.get("catch") and _has_range(choices, columns)
+    scan = Scan(choices, Layout("catch", columns)) if ranged else None
+    if scan is None or any(simplified(name) in ("catch", *_CATCH_NAMES) for name in scan.unused):
+        plain = read_catches(choices, by=[replace(named, default=None, required=False)])
+        return plain.assign(
+            series=plain.get("series", named.default), low=plain["catch"], high=plain["catch"]
+        )
+    scan.doubts += doubts.mixed_labels(scan.labels, choices)
+    _check_one_area(scan, None, sums=True)
+    _check_span(scan.frame)
+    table = scan.keyed(["series", "year"])
+    scan.doubts += doubts.other_places(
+        scan.labels.loc[table.index], table[["series", "year"]], choices
+    )
+    return scan.finish(table, f"{table['low'].sum():,.10g} to {table['high'].sum():,.10g} whales")
+
+
+def _has_range(choices: Choices, columns: list[Column]) -> bool:
+    with contextlib.suppress(InputError):
+        return bool(find_header(choices, Layout("catch", columns)))
+    return False
 
 
 def _one_row_per_sex(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -183,6 +220,7 @@ def read_surveys(
     *,
     zeros: bool = True,
     needs_cv: bool = True,
+    what: str = "survey",
     sheet: str | None = None,
     columns: Mapping[str, Any] | None = None,
     where: Mapping[str, Any] | None = None,
@@ -198,7 +236,7 @@ def read_surveys(
     optional = Column("se", synonyms=_SE_NAMES, required=False, blank=True)
     declared = [
         *(YEAR, _area(areas), *by),
-        Column("estimate", synonyms=_ESTIMATE_NAMES),
+        Column("estimate", synonyms=(*_ESTIMATE_NAMES, *(() if what == "survey" else (what,)))),
         Column("cv", "cv", _CV_NAMES, required=False, blank=True, high=10),
         *(optional, _bound("lower", "low", "lo", "lcl", "lci"), _bound("upper", "high", "hi", "ucl", "uci")),
         Column("interval", "text", ("95 ci", "ci", "ci 95", "95 interval", "95 confidence interval",
@@ -208,7 +246,7 @@ def read_surveys(
     ]  # fmt: skip
     if chosen := [name for name in _UNCERTAINTY if choices.columns.get(name)]:
         declared = [c for c in declared if c.name not in _UNCERTAINTY or c.name in chosen]
-    layout = Layout("survey", declared, _UNCERTAINTY if needs_cv else ())
+    layout = Layout(what, declared, _UNCERTAINTY if needs_cv else ())
     scan = Scan(choices, layout, skip=_is_no_survey)
     frame, labels = scan.frame, scan.labels
     keys = [name for name in ("year", "area", *(column.name for column in by)) if name in frame]

@@ -24,6 +24,7 @@ from whaletrials.numerics.kernel import Array
 FALSE_ALARMS = 0.1
 _SHARES = {"latest": 0.4, "run": 0.2, "trend": 0.2, "scatter": 0.2}
 _LATEST, _FEWEST_EARLIER = 4, 4
+_FEWEST_IN_PATTERN = 4  # With fewer points a pattern cannot be told from scatter.
 _MOST_NAMED = 4
 _COLUMNS = ("series", "year", "residual", "sd", "extra_sd")
 
@@ -56,7 +57,7 @@ def _tests(
         "the data lie further from the fit than their errors allow",
         years[far],
     )
-    if n < 2 or not np.isfinite(years).all() or np.ptp(years) == 0:
+    if n < _FEWEST_IN_PATTERN or not np.isfinite(years).all() or np.ptp(years) == 0:
         return
     time = years - years.mean()
     slope = time @ z / np.sqrt(time @ time)

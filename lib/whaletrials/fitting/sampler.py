@@ -3,8 +3,8 @@
 Particles start from the uniform prior. Each stage raises the likelihood's power by as much as
 halves their effective number, resamples them, and then moves them by Metropolis steps of two kinds.
 
-- A leap proposes a fresh point from a mixture of normal distributions, fitted to the particles on
-  the probit scale. It can cross a long, bent ridge in one step. Each half of the particles leaps by
+- An independence proposal is a fresh point from a mixture of normal distributions, fitted to the particles on
+  the probit scale. It can cross a long, bent ridge in one step. Each half of the particles draws from
   the mixture of the other half, since a mixture fitted to a particle would favour leaving it.
 - A walk is a differential-evolution step on a random subset of the coordinates. It still makes
   headway where the mixture fits badly.
@@ -45,6 +45,10 @@ class Posterior(NamedTuple):
     memory: float
     log_evidence: float
     evaluations: int
+
+    def diagnostics(self) -> dict[str, Array]:
+        """Every field, as a task returns it."""
+        return {f"sampler_{name}": np.asarray(value) for name, value in self._asdict().items()}
 
 
 def sample(
@@ -142,7 +146,7 @@ class _Cloud:
         return order
 
     def mix(self, power: float, moves: int) -> float:
-        """Two leaps to each walk, for every particle. Returns the share accepted."""
+        """Two independence proposals to each walk, for every particle. Returns the share accepted."""
         dimensions, count = self.points.shape
         components = int(np.clip(count // (12 * dimensions), 1, _MOST_COMPONENTS))
         halves = slice(count // 2), slice(count // 2, None)
@@ -160,10 +164,12 @@ class _Cloud:
                 accepted.append(self._walk(power))
                 snapshots = [*snapshots, ndtri(self.points)][-_SNAPSHOTS:]
             else:
-                accepted.append(self._leap(power, mixtures, halves))
+                accepted.append(self._propose_afresh(power, mixtures, halves))
         return float(np.mean(accepted))
 
-    def _leap(self, power: float, mixtures: list[Mixture], halves: tuple[slice, slice]) -> float:
+    def _propose_afresh(
+        self, power: float, mixtures: list[Mixture], halves: tuple[slice, slice]
+    ) -> float:
         old = ndtri(self.points)
         new, correction = np.empty_like(old), np.empty(len(self.values))
         for mixture, half in zip(mixtures, halves, strict=True):

@@ -128,6 +128,12 @@ class Productivity:
         gain = self.resilience if self.acts_on == "fecundity" else 0.0
         return 2 * self.birth_rate * (1 + gain) if self.compensation > 0 else np.inf
 
+    @property
+    def largest_growth_rate(self) -> float:
+        """The yearly growth of a nearly empty sea, where density acts on fecundity (Euler and Lotka)."""
+        life, births = self.life, self.birth_rate * (1 + self.resilience)
+        return brentq(lambda r: births * life.maturity @ life.per_calf(r / (1 + r)) - 1, 0, 10)
+
     def largest_msyr(self, most_calves: float = np.inf) -> float:
         """The largest feasible MSYR at this MSYL, with at most `most_calves` per female a year."""
         low, high = 0.0, 0.5

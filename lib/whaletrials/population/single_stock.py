@@ -39,6 +39,7 @@ class Stock:
 
     `sizes[component, year, replicate]` are at the start of each year, and `catches[year, replicate]`
     are those actually taken. `shape`, as (A, z) by replicate, replaces the productivity's own.
+    With a `depletion` it starts at that share of its `pristine` numbers, at every age.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Stock:
         mature_capacity: Array,
         years: int,
         shape: Array | None = None,
+        depletion: Array | None = None,
     ) -> None:
         life, count = productivity.life, len(mature_capacity)
         calves = padded(mature_capacity) * productivity.birth_rate
@@ -72,7 +74,12 @@ class Stock:
             compensation[None].copy(),
         )
         self._sizes, self._catches = np.zeros((3, years + 1, lanes)), np.zeros((years, lanes))
-        self._sizes[:, 0] = components @ pristine
+        self.pristine, start = (
+            (components @ pristine)[:, :count],
+            1.0 if depletion is None else padded(depletion),
+        )
+        self._numbers *= start
+        self._sizes[:, 0] = start * (components @ pristine)
         self.sizes, self.catches = self._sizes[..., :count], self._catches[:, :count]
 
     def advance(self, start: int, stop: int, limits: Array | float) -> None:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from whaletrials.reporting.plots import COLOURS, GREY, INK, estimates, legend, panels
 
 if TYPE_CHECKING:
-    from whaletrials.rules.catch_limit import CatchLimit
+    from whaletrials.trials.advice import CatchLimit
     from whaletrials.trials.tuning import Tuned
 
 
@@ -54,7 +54,7 @@ def explain_limit(result: "CatchLimit") -> Figure:
     implied.plot(*corner, "--", color=COLOURS[1], label=reading)
     if result.limit < result.nominal:
         implied.plot(
-            result.limit, 0.03, "v", color=INK, label=f"After phase-out {result.limit:,.1f}"
+            result.limit, 0.03, "v", color=INK, label=f"After adjustments {result.limit:,.1f}"
         )
     implied.set(xlabel="Whales a year")
     status.legend(loc="upper left")

@@ -36,6 +36,11 @@ def resolve(rules: Any, **cla_settings: Any) -> dict[str, Rule]:
     return found
 
 
+def needs_no_catches(rule: Rule | None) -> bool:
+    """Whether a rule is one of the simple ones, which look only at the surveys."""
+    return any(getattr(rule, "func", rule) is each for each in _SIMPLE.values())
+
+
 def _is_among(rule: Any, others: list[Any]) -> bool:
     """Two objects that compare equal may still be different rules."""
     return any(rule is other or (isinstance(rule, str) and rule == other) for other in others)

@@ -80,6 +80,11 @@ TUNINGS = {
 TUNING_ALIASES = {"0.6": "0.60", "0.72": "C"}
 
 
+def is_tuning(name: object) -> bool:
+    """Whether this is the name of a tuning."""
+    return str(name).strip().upper() in (*TUNINGS, *TUNING_ALIASES)
+
+
 def named_tuning(name: object) -> Tuning:
     """C, CL, NH, N or 0.60."""
     return TUNINGS[choose_one("tuning", TUNING_ALIASES.get(str(name), name), TUNINGS)]

@@ -26,8 +26,10 @@ from whaletrials.errors import (
 )
 from whaletrials.files.results import Result
 from whaletrials.numerics.kernel import Array
+from whaletrials.numerics.lanes import in_lanes
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.life_history import life_history
+from whaletrials.population.logistic import LogisticStock
 from whaletrials.population.single_stock import MATURE, ONE_PLUS, Stock, sustainable_yield
 from whaletrials.rules.catalogue import resolve
 from whaletrials.rules.rule import Rule
@@ -37,7 +39,7 @@ from whaletrials.running.tasks import batches, regrouped, run_tasks
 from whaletrials.surveys.series import Estimate, Series
 from whaletrials.surveys.sightings import Sightings
 from whaletrials.trials.loop import Futures, Hunt, Record, closed_loop
-from whaletrials.trials.statistics import BANDS, Rows, mean_row, percentiles, ratio_row, summarise
+from whaletrials.trials.statistics import Rows, banded, mean_row, ratio_row, summarise
 
 HISTORY_YEARS = 30
 CORE_TRIALS = ("T1-D1", "T1-S1", "T1-R1", "T1-D4", "T1-R4", "T1-D7", "T1-R7",
@@ -77,22 +79,24 @@ class Monitoring:
 
     def manage(
         self,
-        stock: Stock,
+        stock: Stock | LogisticStock,
         rule: Rule,
         futures: Futures,
         years: range,
         first_survey: int,
         *,
         surveys: Sequence[Estimate] = (),
-        reported: float = 1.0,
+        past_catches: Array,
+        most: float = np.inf,
     ) -> None:
         """Run `stock`, whose history ends at `years.start`, under a rule.
 
-        `surveys` are the real ones so far, and `reported` is the share of past catches on record.
+        `surveys` are the real ones so far, and `past_catches` those on record, by year. No more than
+        `most` is taken in a year.
         """
         origin = years.stop - len(stock.catches)
         surveyed = range(first_survey, years.stop, self.survey_interval)
-        errors = self.errors(stock.sizes[ONE_PLUS, 0])
+        errors = self.errors(stock.pristine[ONE_PLUS])
         future = futures.surveys(
             "survey",
             errors,
@@ -102,12 +106,16 @@ class Monitoring:
             self.survey_bias,
             start=years.start,
         )
-        on_record = np.where(np.arange(origin, years.stop) < years.start, reported, 1.0)
+        on_record = in_lanes(past_catches, len(futures.replicates))
         series = Series([*surveys, *future], len(futures.replicates))
-        record = Record(origin, lambda: stock.catches * on_record[:, None], series)
+        record = Record(
+            origin, lambda: np.vstack([on_record, stock.catches[len(on_record) :]]), series
+        )
         hunt = Hunt(rule, record, years[:: self.decision_interval], futures)
         closed_loop(
-            lambda start, stop, limit: stock.advance(start - origin, stop - origin, limit),
+            lambda start, stop, limit: stock.advance(
+                start - origin, stop - origin, np.minimum(limit, most)
+            ),
             [hunt],
             years,
         )
@@ -190,9 +198,8 @@ def project(trial: Trial, rule: Rule, years: int, futures: Futures, capacity: Ar
     stock = Stock(trial.productivity, capacity, HISTORY_YEARS + years)
     stock.advance(0, HISTORY_YEARS, 1.0)
     first_survey = -trial.monitoring.survey_lag
-    trial.monitoring.manage(
-        stock, rule, futures, range(years), first_survey, reported=trial.reported_catch
-    )
+    reported = np.full(HISTORY_YEARS, trial.reported_catch)
+    trial.monitoring.manage(stock, rule, futures, range(years), first_survey, past_catches=reported)
     return {
         "depletion": stock.sizes[MATURE, HISTORY_YEARS:] / capacity,
         "catch": stock.catches[HISTORY_YEARS:] / capacity,
@@ -272,6 +279,7 @@ def run_trials(
     replicates: int = 100,
     seed: int = 1,
     years: int = 100,
+    keep_replicates: bool = False,
     **settings: Any,
 ) -> Result:
     """Run one or more rules on one or more single-stock trials, all on the same futures.
@@ -290,34 +298,37 @@ def run_trials(
         for each, keys in zip(outcomes, labels, strict=True)
         for row in performance(each, **keys)
     ]
-    data = trajectories(outcomes, {"trial": [t.name for t in chosen], "variant": list(rules)})
+    data = trajectories(
+        outcomes, {"trial": [t.name for t in chosen], "variant": list(rules)}, 0, keep_replicates
+    )
     return Result(pd.DataFrame(rows), data)
 
 
 def trajectories(
-    outcomes: list[Arrays], labels: dict[str, list[str]], first_year: int = 0
+    outcomes: list[Arrays],
+    labels: dict[str, list[str]],
+    first_year: int = 0,
+    keep_replicates: bool = False,
+    catch_unit: str = "Yearly catch / K",
 ) -> xr.Dataset:
     """Bands of depletion and catch by year, and each replicate's final depletion and total catch."""
-    shape, years = [len(names) for names in labels.values()], len(outcomes[0]["depletion"])
+    shape, dims = [len(names) for names in labels.values()], " ".join(labels)
 
-    def gather(arrays: list[Array], dims: list[str], long_name: str) -> xr.DataArray:
-        values = np.reshape(arrays, [*shape, *arrays[0].shape])
-        return xr.DataArray(values, dims=[*labels, *dims], attrs={"long_name": long_name})
+    def gathered(name: str) -> Array:
+        return np.reshape([each[name] for each in outcomes], [*shape, *outcomes[0][name].shape])
 
-    bands = ["year", "percentile"]
-    catches = [np.vstack([percentiles(each["catch"]), np.full(3, np.nan)]) for each in outcomes]
-    variables = {
-        "depletion": gather(
-            [percentiles(each["depletion"]) for each in outcomes], bands, "Mature whales / K"
-        ),
-        "catch": gather(catches, bands, "Yearly catch / K"),
-        "final_depletion": gather(
-            [each["final_depletion"] for each in outcomes], ["replicate"], "Final depletion"
-        ),
-        "total_catch": gather(
-            [each["total_catch"] for each in outcomes], ["replicate"], "Total catch / K"
-        ),
+    depletion, catch = gathered("depletion"), gathered("catch")
+    catch = np.concatenate([catch, np.nan * catch[..., :1, :]], axis=-2)  # None in the last year.
+    paths = {
+        "depletion": (f"{dims} year", depletion, "Mature whales / K"),
+        "catch": (f"{dims} year", catch, catch_unit),
     }
+    data = banded(paths, keep_replicates)
+    for name, meaning in [
+        ("final_depletion", "Final depletion"),
+        ("total_catch", "Total catch / K"),
+    ]:
+        data[name] = [*labels, "replicate"], gathered(name), {"long_name": meaning}
     headline = "final_depletion_p5 final_depletion_p50 lowest_depletion_p5 total_catch_p50 aav"
-    coordinates = labels | {"year": first_year + np.arange(years), "percentile": list(BANDS)}
-    return xr.Dataset(variables, coordinates, {"plot": "depletion", "headline": headline})
+    coordinates = labels | {"year": first_year + np.arange(depletion.shape[-2])}
+    return data.assign_coords(coordinates).assign_attrs(plot="depletion", headline=headline)

@@ -70,18 +70,40 @@ def row(statistic: str, value: float, mc_error: float = np.nan, **keys: Any) -> 
     return {**keys, "statistic": statistic, "value": float(value), "mc_error": float(mc_error)}
 
 
-def summarise(name: str, values: Array, percents: Sequence[float] = BANDS, **keys: Any) -> Rows:
+def design_effect(values: Array, runs: int) -> Any:
+    """How much the error of a mean over the last axis exceeds that of independent values; at least 1.
+
+    Value i comes from run i modulo `runs` of a sampler, and only the runs are surely independent.
+    """
+    if runs < 2 or (each := values.shape[-1] // runs) < 2:
+        return np.ones(values.shape[:-1])
+    by_run = values[..., : each * runs].reshape(*values.shape[:-1], each, runs)
+    between, total = by_run.mean(axis=-2).var(axis=-1, ddof=1), by_run.var(axis=(-2, -1), ddof=1)
+    return np.sqrt(np.maximum(each * between / np.maximum(total, 1e-300), 1.0))
+
+
+def percentile_errors(values: Array, percents: Sequence[float] = BANDS, runs: int = 1) -> Array:
+    """The Monte Carlo errors of `percentiles`, including that of any sampler's `runs`."""
+    below = values[..., None, :] <= percentiles(values, percents)[..., None]
+    errors = np.stack([percentile_error(values, percent) for percent in percents], axis=-1)
+    return errors * design_effect(below, runs)
+
+
+def summarise(
+    name: str, values: Array, percents: Sequence[float] = BANDS, *, runs: int = 1, **keys: Any
+) -> Rows:
     """`name_p5`, `name_p50` and so on; 2.5 becomes `name_p2_5`."""
-    values = np.sort(values)
+    found = percents, percentiles(values, percents), percentile_errors(values, percents, runs)
     return [
-        row(f"{name}_p{p:g}".replace(".", "_"), value, percentile_error(values, p), **keys)
-        for p, value in zip(percents, percentiles(values, percents), strict=True)
+        row(f"{name}_p{p:g}".replace(".", "_"), value, error, **keys)
+        for p, value, error in zip(*found, strict=True)
     ]
 
 
-def mean_row(statistic: str, values: Array, **keys: Any) -> dict[str, Any]:
-    """A mean over independent replicates, with its standard error."""
-    return row(statistic, values.mean(), values.std(ddof=1) / np.sqrt(len(values)), **keys)
+def mean_row(statistic: str, values: Array, *, runs: int = 1, **keys: Any) -> dict[str, Any]:
+    """A mean over replicates, with its standard error."""
+    error = values.std(ddof=1) / np.sqrt(len(values)) * design_effect(values, runs)
+    return row(statistic, values.mean(), error, **keys)
 
 
 def ratio_row(statistic: str, top: Array, bottom: Array, **keys: Any) -> dict[str, Any]:

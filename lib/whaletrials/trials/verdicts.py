@@ -148,7 +148,9 @@ def verdict(result: Result) -> Verdict:
     standings = pd.DataFrame.from_dict({name: _standing(own) for name, own in by_variant}, "index")
     variants = result.frame("variants").set_index("variant").join(standings)
     weights = pd.Categorical(classes["weight"].replace("", "none given"), [*_WEIGHTS, "none given"])
-    groups = classes.groupby([weights, "variant"], observed=True, sort=False)
+    groups = classes.assign(weight=weights).groupby(
+        ["weight", "variant"], observed=True, sort=False
+    )
     counts = [{"weight": w, "variant": v} | _counts(own) for (w, v), own in groups]
     by_weight = (
         pd.DataFrame(counts).astype({"weight": weights.dtype}).sort_values("weight", kind="stable")

@@ -79,10 +79,8 @@ def read_data(
         return data_path(f"fin/{_FILES.get(name, name)}.csv") if own is None else own
 
     by_series = [Column("series", "text", required=False)]
-    caught, seen = (
-        series.read_catches(source("catches"), SUB_AREAS, by_series),
-        _surveys(source("surveys")),
-    )
+    caught = series.read_catches(source("catches"), SUB_AREAS, by_series)
+    as_read, seen = _surveys(source("surveys"))
     if caught.empty:
         raise InputError(f"{caught.attrs['source']}: the catch table has a header but no rows.")
     for table in (caught, seen):
@@ -91,7 +89,7 @@ def read_data(
     managed = max(_FIRST_MANAGED_YEAR, last + 1, int(seen["year"].max()) + 1)
     years = range(min(_FIRST_YEAR, int(caught["year"].min())), managed)
     _check_years(seen, "year", years)
-    tables = {"catches": caught, "surveys": seen}
+    tables = {"catches": caught, "surveys": as_read}
     tables["recent_catches"] = series.read_catches(source("recent_catches"), SUB_AREAS)
     tables |= _marks(source("tag_releases"), source("tag_recoveries"), years)
     tables |= _cpue(source("cpue"), source("cpue_covariance"), years)
@@ -138,7 +136,8 @@ def _catches(caught: pd.DataFrame, recent: pd.DataFrame, years: range) -> dict[s
     }
 
 
-def _surveys(source: Source) -> pd.DataFrame:
+def _surveys(source: Source) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """As read, and with the defaults filled in."""
     flags = ("used_in_conditioning", "used_by_rmp")
     extra = [
         Column("cv_with_additional_variance", "cv", low=1e-4, high=10),
@@ -146,7 +145,8 @@ def _surveys(source: Source) -> pd.DataFrame:
         *(Column(name, "flag") for name in flags),
     ]
     extra = [replace(column, required=False, blank=True) for column in extra]
-    table = series.read_surveys(source, SUB_AREAS, extra=extra, zeros=False)
+    read = series.read_surveys(source, SUB_AREAS, extra=extra, zeros=False)
+    table = read.copy()
     defaults = [table["cv"], table["estimate"], 1, 1]
     for column, default in zip(extra, defaults, strict=True):
         table[column.name] = table.get(column.name, pd.Series(np.nan, table.index)).fillna(default)
@@ -154,7 +154,7 @@ def _surveys(source: Source) -> pd.DataFrame:
         raise InputError(f"{table.attrs['source']}: no estimate is marked {flags[0]}.")
     for row in table.index[table.duplicated(["year", "area"])]:
         raise fail(table, row, "year", "a sub-area can have only one estimate a year")
-    return table.astype(dict.fromkeys(flags, bool)).drop(columns="zero_multiplier")
+    return read, table.astype(dict.fromkeys(flags, bool)).drop(columns="zero_multiplier")
 
 
 def _marks(released: Source, recovered: Source, years: range) -> dict[str, pd.DataFrame]:

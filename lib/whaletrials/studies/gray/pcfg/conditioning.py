@@ -6,10 +6,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from whaletrials.fitting.gaussian import gaussian_misfit
 from whaletrials.fitting.sampler import sample
-from whaletrials.numerics.kernel import Array, kernel
-from whaletrials.numerics.lanes import WIDTH, blocks, padded, spread
-from whaletrials.numerics.vector_math import log
+from whaletrials.numerics.kernel import Array
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import stream
 from whaletrials.studies.gray.pcfg.dynamics import (
@@ -108,10 +107,10 @@ class Problem:
             )
             past = reconstruct(biology, drawn, self.catches)
             misfit = sum(
-                _gaussian(np.ascontiguousarray(index.covariance), padded(extra), padded(errors))
+                gaussian_misfit(index.covariance, extra, errors)
                 for index, errors, extra in self._errors(drawn, biology, past.sizes).values()
             )
-            values[lanes] = np.where(past.feasible, -np.asarray(misfit)[: len(lanes)], -np.inf)
+            values[lanes] = np.where(past.feasible, -misfit, -np.inf)
         return values
 
     def residuals(self, drawn: dict[str, Array]) -> pd.DataFrame:
@@ -155,28 +154,6 @@ def index_of(inputs: Inputs, area: str, bias: Any = 1.0) -> Index:
     return Index(times, logs, log_covariance(rows, area), bias * np.ones(len(rows)))
 
 
-@kernel
-def _gaussian(covariance: Array, extra: Array, residuals: Array) -> Array:
-    """½ ln|V + Ω| + ½ r'(V + Ω)⁻¹r, by Cholesky in each lane, with the residuals as one more row."""
-    size, lanes = residuals.shape
-    out, factor = np.empty(lanes), np.empty((size + 1, size, WIDTH))
-    for lane in blocks(lanes):
-        for own in blocks(WIDTH):
-            total = spread(0.0)
-            for j in range(size):
-                inverse = spread(0.0)
-                for i in range(j, size + 1):
-                    value = residuals[j, lane] if i == size else spread(covariance[i, j])
-                    for k in range(j):
-                        value -= factor[i, k, own] * factor[j, k, own]
-                    if i == j:
-                        inverse = 1.0 / np.sqrt(value + extra[j, lane])
-                    factor[i, j, own] = value * inverse
-                total += 0.5 * factor[size, j, own] * factor[size, j, own] - log(inverse)
-            out[lane] = total
-    return out
-
-
 def condition(problem: Problem, particles: int, seed: int, moves: int = 18, run: int = 0) -> Arrays:
     """Posterior draws of every parameter, by name, and the sampler's diagnostics."""
 
@@ -186,7 +163,4 @@ def condition(problem: Problem, particles: int, seed: int, moves: int = 18, run:
     posterior = sample(
         target, len(problem.free), stream(seed, "conditioning", run), particles, moves
     )
-    diagnostics = {
-        f"sampler_{name}": np.asarray(value) for name, value in posterior._asdict().items()
-    }
-    return problem.parameters(posterior.points) | diagnostics
+    return problem.parameters(posterior.points) | posterior.diagnostics()

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.numerics.kernel import Array
+from whaletrials.trials.need import ratio
 
 HORIZONS = {100: "", 20: "_20y"}
-_SHORT_BY = 0.02
 SAFE_DEPLETION, LATE_DECLINE = 0.6, 0.95
 _RISK = {
     "final_depletion": "D1 Final depletion",
@@ -31,10 +31,6 @@ STATISTICS = {
 }
 
 
-def _ratio(top: Array, bottom: Array) -> Array:
-    return np.divide(top, bottom, out=np.zeros_like(top * bottom), where=bottom > 0)
-
-
 def risk(
     sizes: Array, capacity: Array, untouched: Array, incidental_only: Array
 ) -> dict[str, Array]:
@@ -48,39 +44,16 @@ def risk(
     return {
         "final_depletion": sizes[-1] / capacity,  # D1
         "lowest_depletion": sizes.min(axis=0) / capacity,  # D2
-        "rescaled_depletion": _ratio(sizes[-1], untouched[-1]),  # D8
-        "rescaled_to_incidental": _ratio(sizes[-1], incidental_only[-1]),  # D8
+        "rescaled_depletion": ratio(sizes[-1], untouched[-1]),  # D8
+        "rescaled_to_incidental": ratio(sizes[-1], incidental_only[-1]),  # D8
         "lowest_size": sizes.min(axis=0),  # D9
-        "relative_increase": _ratio(sizes[-1], sizes[0]),  # D10
-    }
-
-
-def need(catches: Array, needs: Array, before: float) -> dict[str, Array]:
-    """From catches[block, replicate], each block's need, and the catch in the block before."""
-    catches = np.minimum(catches, needs[:, None])
-    short = catches < needs[:, None] - _SHORT_BY
-    shortfalls = np.cumsum(short, axis=0)
-    runs: Array = shortfalls - np.maximum.accumulate(shortfalls * ~short, axis=0)
-    series = np.vstack([np.full(catches.shape[1], before), catches])
-    changes, middles = np.diff(series, axis=0), (series[2:] + series[:-2]) / 2
-    return {
-        "need_satisfaction": catches.sum(axis=0) / needs.sum(),  # N1
-        "shortfall_length": -runs.max(axis=0) / len(needs),  # N2
-        "need_met_share": 1 - short.mean(axis=0),  # N4
-        "mean_need_satisfaction": (catches / needs[:, None]).mean(axis=0),  # N9
-        "aav": _ratio(abs(changes).sum(axis=0), series[:-1].sum(axis=0)),  # N10
-        "anti_curvature": (abs(series[1:-1] - middles) / np.maximum(middles, 10)).mean(
-            axis=0
-        ),  # N11
-        "mean_downstep": _ratio(
-            np.maximum(-changes, 0).sum(axis=0), series[:-1].sum(axis=0)
-        ),  # N12
+        "relative_increase": ratio(sizes[-1], sizes[0]),  # D10
     }
 
 
 def late_trend(sizes: Array) -> Array:
     """The size at the end over that 20 years before."""
-    return _ratio(sizes[-1], sizes[-21])
+    return ratio(sizes[-1], sizes[-21])
 
 
 def screen(statistics: pd.DataFrame, with_events: list[str]) -> pd.DataFrame:

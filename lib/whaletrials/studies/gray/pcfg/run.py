@@ -22,9 +22,10 @@ from whaletrials.studies.gray.pcfg.dynamics import FIRST_YEAR, NORTH, PCFG, STOC
 from whaletrials.studies.gray.pcfg.future import YEARS, Future, Projection, event_times
 from whaletrials.studies.gray.pcfg.hunts import BLOCK, Chance, Hunts, block_needs
 from whaletrials.studies.gray.pcfg.inputs import Inputs
-from whaletrials.studies.gray.pcfg.performance import HORIZONS, late_trend, need, risk
+from whaletrials.studies.gray.pcfg.performance import HORIZONS, late_trend, risk
 from whaletrials.studies.gray.pcfg.trials import Settings, Trial, Variant, problem_of
 from whaletrials.trials.loop import Futures
+from whaletrials.trials.need import need_statistics
 from whaletrials.trials.statistics import BANDS, percentile_error, percentiles
 
 PARTICLES = 1000
@@ -176,7 +177,7 @@ def _outcomes(
                 named |= {
                     prefix + k: v for k, v in risk(ours, capacity[stock, :count], *unhunted).items()
                 }
-            named |= need(
+            named |= need_statistics(
                 catches[: years // span], needs[: years // span], before[stock, -span:].sum()
             )
             named["landings"], named["struck_and_lost"] = (
