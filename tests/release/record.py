@@ -15,7 +15,7 @@ from whaletrials.files import published, record
 from whaletrials.files.workspace import BUNDLED
 from whaletrials.reporting import build, parameters, plan
 
-BY_ROW = ("trials.csv", "cases.csv", "variants.csv", "hypotheses.csv")
+BY_ROW = ("trials.csv", "cases.csv", "variants.csv", "plans.csv", "hypotheses.csv")
 
 
 def current(folders):

@@ -59,9 +59,10 @@ def test_the_weighted_percentile_is_that_of_sorting(seed):
 
 
 def hunt(limit, may_share=0.0, local=0.3, loss=0.5, landed_before=0, count=40_000):
-    uniform = np.random.default_rng(1).random((7, 4, count))
-    each = [np.full(count, float(value)) for value in (limit, landed_before, local, 0)]
-    return makah.season(*each, 0.0, loss, may_share, uniform)
+    uniform, none = np.random.default_rng(1).random((7, 6, count)), np.zeros(count)
+    limits = np.array([7, min(5, 20 - landed_before), 3, limit, np.inf, np.inf])[:, None] + none
+    chances = makah.Chances(none + local, none, none, 0.0, loss, 0.5, may_share, 1.0, 0.5)
+    return makah.season(limits, chances, uniform)[:3]
 
 
 def test_a_hunt_with_no_limit_has_the_negative_binomial_mean():

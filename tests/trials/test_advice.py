@@ -10,11 +10,18 @@ from whaletrials import DataWarning, InputError, announced_limits, catch_limit
 from whaletrials.cli import main
 
 SURVEYS = pd.DataFrame(
-    [(2000, "A", 3000, 0.2), (2003, "B", 4000, 0.2), (2010, "A", 3000, 0.3), (2010, "B", 1000, 0.3), (2010, "C", 5, 1)],
+    [
+        (2000, "A", 3000, 0.2),
+        (2003, "B", 4000, 0.2),
+        (2010, "A", 3000, 0.3),
+        (2010, "B", 1000, 0.3),
+        (2010, "C", 5, 1),
+    ],
     columns=["year", "area", "estimate", "cv"],
 )
 CATCHES = pd.DataFrame(
-    [(year, area, 12, 4) for year in range(1980, 2015) for area in "ABC"], columns=["year", "area", "female", "male"]
+    [(year, area, 12, 4) for year in range(1980, 2015) for area in "ABC"],
+    columns=["year", "area", "female", "male"],
 )
 
 
@@ -23,7 +30,9 @@ def limit(**options):
 
 
 def test_pooling_adds_estimates_and_variances_at_the_mean_year():
-    pooled = pd.DataFrame({"year": [2002, 2010], "estimate": [7000, 4000], "se": [1000, np.hypot(900, 300)]})
+    pooled = pd.DataFrame(
+        {"year": [2002, 2010], "estimate": [7000, 4000], "se": [1000, np.hypot(900, 300)]}
+    )
     wanted = catch_limit(pd.DataFrame({"year": range(1980, 2015), "catch": 32}), pooled, 2015)
     found = limit(area="a+B")
     assert found.areas == {"a+B": pytest.approx(wanted.limit)} and wanted.limit > 1
@@ -32,11 +41,17 @@ def test_pooling_adds_estimates_and_variances_at_the_mean_year():
 
 def test_cascading_then_the_sex_ratio_then_phase_out_then_capping():
     sizes = [
-        np.exp(np.average(np.log(own["estimate"]), weights=0.9 ** (2015 - own["year"]) / own["cv"] ** 2))
+        np.exp(
+            np.average(
+                np.log(own["estimate"]), weights=0.9 ** (2015 - own["year"]) / own["cv"] ** 2
+            )
+        )
         for _, own in SURVEYS[:4].groupby("area")
     ]
     found = limit(cascade="A,B", sex_ratio=True, phase_out=4, cycle=6, rule=lambda observed: 90)
-    assert list(found.areas.values()) == pytest.approx(90 * np.array(sizes) / sum(sizes) * 0.5 / 0.75 * 0.8)
+    assert list(found.areas.values()) == pytest.approx(
+        90 * np.array(sizes) / sum(sizes) * 0.5 / 0.75 * 0.8
+    )
     assert list(found.schedule().values()) == pytest.approx([48, 36, 24, 12, 0, 0])
     assert limit(area="A,B", cap="A+B", rule=lambda observed: 90).areas == {"A": 45, "B": 45}
 
@@ -51,6 +66,7 @@ def test_cascading_then_the_sex_ratio_then_phase_out_then_capping():
         ({}, "one area is needed"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::whaletrials.DataWarning")
 def test_a_wrong_request_is_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         limit(**options)

@@ -12,7 +12,9 @@ YEARS = np.arange(1900, 2020)
 LOW = np.where(YEARS < 1920, 500.0, 0)
 CATCHES = pd.DataFrame({"year": YEARS, "series": "old", "low": LOW, "high": 1.4 * LOW})
 SURVEYS = pd.DataFrame({"year": [2005, 2015], "estimate": [5200, 7400], "cv": [0.15, 0.1]})
-INDEX = pd.DataFrame({"series": "calls", "year": [1985, 1995, 2010], "estimate": [20, 36, 70], "cv": 0.2})
+INDEX = pd.DataFrame(
+    {"series": "calls", "year": [1985, 1995, 2010], "estimate": [20, 36, 70], "cv": 0.2}
+)
 
 
 def assess(catches=CATCHES, surveys=SURVEYS, extra_cv=0, **options):
@@ -39,14 +41,17 @@ def median(values, weights):
 
 def test_the_backwards_method_agrees_with_a_grid():
     middles = (np.arange(40) + 0.5) / 40
-    rate, recent, theta = np.meshgrid(0.08 * middles, 2000 + 12000 * middles, middles[2::5], indexing="ij")
+    rate, recent, theta = np.meshgrid(
+        0.08 * middles, 2000 + 12000 * middles, middles[2::5], indexing="ij"
+    )
     catches = 1.2 * LOW[:, None, None, None] * (1 + 0.4 * theta)
     low, high = np.full(rate.shape, 1000.0), np.full(rate.shape, 1e5)
     for _ in range(40):
         sizes = logistic((low + high) / 2, rate, catches)
         low, high = np.where(sizes[105] > recent, [low, (low + high) / 2], [(low + high) / 2, high])
     logs = [
-        np.log(t["estimate"].to_numpy()[:, None, None, None] / sizes[t["year"] - 1900]) for t in (SURVEYS, INDEX)
+        np.log(t["estimate"].to_numpy()[:, None, None, None] / sizes[t["year"] - 1900])
+        for t in (SURVEYS, INDEX)
     ]
     misfit = np.tensordot(1 / np.log1p(SURVEYS["cv"] ** 2), logs[0] ** 2, 1)
     misfit += ((logs[1] - logs[1].mean(axis=0)) ** 2).sum(axis=0) / np.log(1.04)
@@ -62,12 +67,16 @@ def test_the_backwards_method_agrees_with_a_grid():
     for name, values in (wanted | {"lowest_size": sizes.min(axis=0)}).items():
         assert result.value(f"{name}_p50") == pytest.approx(median(values, weights), rel=0.04), name
     assert result.data["lowest_size"].min() >= 250
-    assert any("The choice of prior moves the answer" in text for text in result.warnings)
+    by_capacity = weights * np.gradient(np.log(low), axis=1)  # The same, with ln K uniform.
+    other = result.value("other_prior_carrying_capacity_p50")
+    assert other == pytest.approx(median(low, by_capacity), rel=0.04)
 
 
 def test_the_largest_constant_catch_and_need_in_closed_form():
     nothing = pd.DataFrame({"year": [2015], "catch": [0]})
-    problem = assess(nothing, SURVEYS[1:], model="logistic", growth_rate=0.04, initial_depletion=0.5)
+    problem = assess(
+        nothing, SURVEYS[1:], model="logistic", growth_rate=0.04, initial_depletion=0.5
+    )
     result = run(problem, "constant_catch(catch=30),constant_catch(catch=80)", need=60)
     size = np.quantile(result.data["current_size"], 0.3)
     surplus = 0.04 * size * (1 - result.value("current_depletion_p50") ** shape_for(0.6))
@@ -84,11 +93,18 @@ def test_correlated_estimates_are_worth_less():
 
 
 def test_the_age_structured_stock_reaches_its_recent_size_and_grows_at_its_stated_rate():
-    problem = own_stock.assessment(CATCHES, SURVEYS, LIFE, 0.04, [0.5, 0.7], 0, recent_size=[5, 9000])
+    problem = own_stock.assessment(
+        CATCHES, SURVEYS, LIFE, 0.04, [0.5, 0.7], 0, recent_size=[5, 9000]
+    )
     drawn = problem.derive(np.array([[0.001, 0.7], [0.2, 0.9], [0.5, 0.5]]))
-    drawn = {name: values[np.isfinite(drawn["carrying_capacity"])] for name, values in drawn.items()}
+    drawn = {
+        name: values[np.isfinite(drawn["carrying_capacity"])] for name, values in drawn.items()
+    }
     assert problem.stock(drawn).sizes[0, 115] == pytest.approx(drawn["recent_size"], rel=1e-3)
-    rare = drawn | {"initial_depletion": 0 * drawn["msyl"] + 1e-7, "carrying_capacity": 0 * drawn["msyl"] + 1e14}
+    rare = drawn | {
+        "initial_depletion": 0 * drawn["msyl"] + 1e-7,
+        "carrying_capacity": 0 * drawn["msyl"] + 1e14,
+    }
     sizes = problem.stock(rare).sizes[0]
     assert sizes[-1] / sizes[-2] - 1 == pytest.approx(drawn["growth_rate"], rel=1e-3)
 
@@ -99,7 +115,7 @@ def test_the_age_structured_stock_reaches_its_recent_size_and_grows_at_its_state
         ({"indices": INDEX[:1]}, "calls has one point"),
         ({"catches": CATCHES.assign(high=400)}, "row 1, column 'high': it is below low"),
         ({"capacity": [100, 200]}, "No trajectory can survive the catches"),
-        ({"recent_size": [100, 900], "least_size": 1000}, "stay above a least_size of 1,000"),
+        ({"recent_size": [2000, 5000], "least_size": 6000}, "stay above a least_size of 6,000"),
         ({"growth_rate": [0, 0.1]}, "model=logistic"),
         ({"status_year": 1800}, "status_year"),
     ],
@@ -110,7 +126,9 @@ def test_what_cannot_be_assessed_is_refused_with_the_cause(options, cause):
 
 
 def test_a_fit_that_fails_says_so_and_the_default_does_not():
-    surveys = pd.DataFrame({"year": [1970, 1980, 1990, 2000], "estimate": [9000, 14000, 20000, 26000], "cv": 0.05})
+    surveys = pd.DataFrame(
+        {"year": [1970, 1980, 1990, 2000], "estimate": [9000, 14000, 20000, 26000], "cv": 0.05}
+    )
     result = run(assess(pd.DataFrame({"year": range(1950, 2001), "catch": 100}), surveys))
     assert result.value("misfit") == 1 and "1970–2000" in result.warnings[0]
     files = (data_path(f"examples/west_greenland_{name}.csv") for name in ("catches", "surveys"))

@@ -53,7 +53,7 @@ class Column:
             )
         if isinstance(cell, Merged) and self.adds_up:
             raise ValueError("this count is merged with the row above, and would be counted twice")
-        if is_blank(cell) and not (self.kind == "text" and text_of(cell) in self.choices):
+        if is_blank(cell) and not self._is_name(text_of(cell)):
             if self.default is not None:
                 return self.default
             if not self.blank:
@@ -78,6 +78,11 @@ class Column:
         if self.kind == "whole" and not float(value).is_integer():
             raise ValueError(f"{value:g} is not a whole number")
         return value
+
+    def _is_name(self, text: str) -> bool:
+        """Whether a text that usually means an empty cell is a name here, as that of the plan none is."""
+        needed = not self.blank and self.default is None and text.casefold() == "none"
+        return self.kind == "text" and (needed or text in self.choices)
 
     def _number(self, cell: Any, header: str, marks: set[str]) -> float:
         value = numbers.parse_number(int(cell) if isinstance(cell, bool) else cell, marks)

@@ -1,5 +1,6 @@
 """The one table reader. It returns what the file says, or names the row and column that it cannot."""
 
+import difflib
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -16,7 +17,7 @@ from whaletrials.files.grid import SPACES, Row
 from whaletrials.files.header import Layout, find_header, listed
 from whaletrials.files.numbers import Unsaved, is_blank, text_of
 
-__all__ = ["YEAR", "Column", "Scan", "Source", "fail", "read_table", "refuse"]
+__all__ = ["YEAR", "Column", "Scan", "Source", "fail", "read_table", "refuse", "warn_of_near_names"]
 
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|all years)\b.*", re.IGNORECASE)
 _YEAR = re.compile(r"\d{4}([/–_-]\d+)?")
@@ -34,6 +35,15 @@ def refuse(frame: pd.DataFrame, broken: Any, column: str | None, cause: str) -> 
     """Raise for the first row that is `broken`. The cause may name its cells, as in {area}."""
     for row, cells in frame[broken].head(1).iterrows():
         raise fail(frame, row, column, cause.format_map(cells))
+
+
+def warn_of_near_names(frame: pd.DataFrame, names: Sequence[str]) -> None:
+    """Where a column that is absent takes a default, one that is misspelt must not pass in silence."""
+    for header in record.reading_of(frame).left_out:
+        if near := difflib.get_close_matches(
+            header.casefold(), [n for n in names if n not in frame], 1
+        ):
+            record.warn(frame, f"column {header!r} is not used. Is it {near[0]}?")
 
 
 def read_table(

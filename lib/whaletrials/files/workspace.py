@@ -13,7 +13,16 @@ from whaletrials.errors import InputError
 BUNDLED = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent.parent
 _FOLDERS = ("notebooks", "data")
 _EXAMPLE_STUDY = BUNDLED / "data" / "two_stocks"
-_NOT_STUDIES = (*_FOLDERS, "reports", "pcfg", "fin", "na_minke", "wnp_minke", "gray_rangewide")
+_NOT_STUDIES = (
+    *_FOLDERS,
+    "reports",
+    "pcfg",
+    "makah_hunt",
+    "fin",
+    "na_minke",
+    "wnp_minke",
+    "gray_rangewide",
+)
 report_folders: list[Path] = []  # Set by a `Report`.
 
 

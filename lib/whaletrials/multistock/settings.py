@@ -1,6 +1,5 @@
 """A study's settings. Each is a row of `study.csv`, and may be a further column of `trials.csv`."""
 
-import difflib
 import math
 import re
 from dataclasses import replace
@@ -10,8 +9,7 @@ import pandas as pd
 
 from whaletrials.errors import as_list
 from whaletrials.files.choices import Source
-from whaletrials.files.record import reading_of, warn
-from whaletrials.files.table import Column, fail, read_table
+from whaletrials.files.table import Column, fail, read_table, warn_of_near_names
 from whaletrials.multistock.observations import AGE_ERRORS
 from whaletrials.multistock.variants import DESCRIPTION
 from whaletrials.population.life_history import COMPONENTS
@@ -82,9 +80,7 @@ def read_trials(source: Source, hypotheses: list[str]) -> pd.DataFrame:
         *(replace(column, default=None, required=False, blank=True) for column in SETTINGS),
     ]
     table = read_table(source, columns, "trial", key=["trial"]).sort_index()
-    for header in reading_of(table).left_out:
-        if near := difflib.get_close_matches(header.casefold(), [c.name for c in columns], 1):
-            warn(table, f"column {header!r} is no setting, and is ignored. Is it {near[0]}?")
+    warn_of_near_names(table, [column.name for column in columns])
     return table
 
 

@@ -33,7 +33,7 @@ class Observed:
     zero_multipliers: Array  # The estimate that one sighting would have given.
 
     def __post_init__(self) -> None:
-        for field in fields(self)[1:]:
+        for field in fields(Observed)[1:]:
             view = np.asarray(getattr(self, field.name)).view()
             view.flags.writeable = False  # A rule must not be able to rewrite the record.
             object.__setattr__(self, field.name, view)
@@ -55,7 +55,7 @@ def _bare(rule: Rule) -> Rule:
     return _bare(rule.func) if type(rule) is partial else rule
 
 
-def _takes_batches(rule: Rule) -> bool:
+def takes_batches(rule: Rule) -> bool:
     """A wrapper inherits the mark of the rule that it wraps, whatever it does itself."""
     marks = (
         getattr(each, "vectorised", False)
@@ -107,9 +107,26 @@ def check_rule(rule: Any) -> Rule:
     return rule
 
 
-def apply(rule: Rule, observed: Observed, trial: str, replicates: Sequence[int]) -> Array:
-    """The limit in each replicate. A failure stops the run, and says where (counting from 1)."""
-    if _takes_batches(rule):
+def as_limit(value: Any) -> float:
+    """What a rule returned, if it is a limit."""
+    number = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+    if not (isinstance(number, Real) and 0 <= float(number) < math.inf):
+        raise ValueError(f"a limit must be a finite number, 0 or more, not {value!r}")
+    return float(number)
+
+
+def apply(
+    rule: Rule,
+    observed: Observed,
+    trial: str,
+    replicates: Sequence[int],
+    parse: Callable[[Any], Any] = as_limit,
+) -> Array:
+    """The limit in each replicate. A failure stops the run, and says where (counting from 1).
+
+    `parse` checks what a rule that takes one replicate at a time returns.
+    """
+    if takes_batches(rule):
         try:
             limits = np.broadcast_to(np.asarray(rule(observed), float), len(replicates))
             if (np.isfinite(limits) & (limits >= 0)).all():
@@ -118,20 +135,13 @@ def apply(rule: Rule, observed: Observed, trial: str, replicates: Sequence[int])
             raise
         except (Exception, SystemExit):
             pass  # Taking the replicates one at a time finds the one at fault.
-    limits = np.empty(len(replicates))
+    found = []
     for index, replicate in enumerate(replicates):
         try:
-            limits[index] = _as_limit(rule(observed.pick(index)))
+            found.append(parse(rule(observed.pick(index))))
         except (Exception, SystemExit) as error:
             raise RunError(
                 f"The rule {name_of(rule)} failed in trial {trial}, replicate {replicate + 1}, "
                 f"year {observed.year}. {type(error).__name__}: {error}"
             ) from error
-    return limits
-
-
-def _as_limit(value: Any) -> float:
-    number = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
-    if not (isinstance(number, Real) and 0 <= float(number) < math.inf):
-        raise ValueError(f"a limit must be a finite number, 0 or more, not {value!r}")
-    return float(number)
+    return np.array(found)

@@ -6,7 +6,7 @@ from whaletrials.errors import check_number
 from whaletrials.numerics.kernel import Array
 from whaletrials.rules.rule import Observed, vectorised
 
-_NORMAL_80, _NORMAL_95 = 0.842, 1.645
+NORMAL_80, _NORMAL_95 = 0.842, 1.645
 
 
 def lower_bound(observed: Observed, deviations: float, skip_zeros: bool = False) -> Array:
@@ -32,7 +32,7 @@ def pbr(
     """Potential Biological Removal: Nmin × Rmax/2 × Fr, with Nmin the 20th percentile."""
     rate = check_number("max_growth_rate", max_growth_rate, 0, 1) / 2
     return (
-        lower_bound(observed, _NORMAL_80)
+        lower_bound(observed, NORMAL_80)
         * rate
         * check_number("recovery_factor", recovery_factor, 0)
     )
@@ -51,4 +51,4 @@ def interim_stand_in(observed: Observed, *, rate: float = 0.02, need: float = np
 @vectorised
 def bycatch_limit(observed: Observed, *, rate: float = 0.02, most: float = 7) -> Array:
     """Whole whales of a PBR on the latest positive estimate: the Makah plan's bycatch limit."""
-    return np.floor(np.minimum(most, rate * lower_bound(observed, _NORMAL_80, skip_zeros=True)))
+    return np.floor(np.minimum(most, rate * lower_bound(observed, NORMAL_80, skip_zeros=True)))

@@ -6,6 +6,8 @@ from whaletrials.numerics.kernel import Array
 from whaletrials.rules import filter_bank, penalised_fit
 from whaletrials.rules.rule import Observed
 
+BLOCK_YEARS = penalised_fit.BLOCK_YEARS
+
 
 class StrikeLimits:
     """Limits for successive five-year blocks, for one batch of replicates.

@@ -23,6 +23,7 @@ def announced_limits() -> Result:
             table[table["stock"] == case["stock"]].drop(columns="stock")
             for table in (catches, surveys)
         )
+        seen = seen[seen["year"] <= int(case["last_survey"] or case["year"])]
         with record.unrecorded():
             found = catch_limit(
                 *(taken if len(taken) else None, seen, int(case["year"])),

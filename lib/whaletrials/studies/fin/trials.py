@@ -10,7 +10,7 @@ import pandas as pd
 from whaletrials.errors import InputError, check_number
 from whaletrials.files import published
 from whaletrials.files.choices import Source
-from whaletrials.files.table import Column, fail, read_table
+from whaletrials.files.table import Column, fail, read_table, warn_of_near_names
 from whaletrials.files.workspace import data_path
 from whaletrials.multistock.variants import DESCRIPTION
 from whaletrials.population.equilibrium import Productivity
@@ -108,6 +108,7 @@ def read_trials(
     usual = {name: hypothesis.as_published for name, hypothesis in hypotheses.items()}
     for source in [data_path("fin/trials.csv"), *([] if extra is None else [extra])]:
         table = read_table(source, _columns(hypotheses), "trial", key=["trial"]).sort_index()
+        warn_of_near_names(table, [column.name for column in _columns(hypotheses)])
         papers = published.papers_rows("fin/trials.csv", table) & table["hypothesis"].map(usual)
         for row, cells in table.iterrows():
             given = {key: value for key, value in cells.items() if value != "" and pd.notna(value)}

@@ -162,6 +162,7 @@ def _check_possible(problem: Assessment) -> None:
             f"stay above a least_size of {problem.least_size:,.0f}"
             if floor
             else "survive the catches"
+            + (f" and reach its size in {problem.recent_year}" if name == "recent_size" else "")
         )
         raise InputError(
             f"No trajectory can {what} with the prior on {name} ({prior}). Widen the priors, or check "

@@ -35,7 +35,7 @@ from whaletrials.trials.statistics import Rows, mean_row, percentiles, ratio_row
 from whaletrials.trials.study import news_of_management
 
 RUNS, PARTICLES = 8, 500
-# Under a prior on K the posterior is a thin ridge. Under one on a recent size it is not, but a move costs more.
+# Under a prior on K the posterior is a thin ridge. Under one on a recent size a move costs more.
 _MOVES = {"carrying_capacity": 10, "recent_size": 5}
 RANKED = {"lowest_depletion": 5, "final_depletion": 5, "mean_catch": 50}
 _OTHER_RUNS, _OTHER_PARTICLES = 2, 300  # Under the other prior, whose median alone is wanted.

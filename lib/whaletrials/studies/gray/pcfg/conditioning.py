@@ -35,7 +35,6 @@ PROGRAM_PRIORS: dict[str, Prior] = {
     "size_1968_pcfg": (20, 150),
     "extra_cv_north": (0.1, 0.3),
     "extra_cv_pcfg": (0.05, 0.3),
-    "survival_1999_2000": (0.5, 1.0),
     "msyl_north": 0.6,
     "msyl_pcfg": 0.6,
 }
@@ -63,7 +62,8 @@ class Index(NamedTuple):
 class Problem:
     """All that a conditioning depends on. Trials that share it share their conditioning.
 
-    `priors` must also give `msyr_north`, `msyr_pcfg`, `immigration` and `pulse` (nan for none).
+    `priors` must also give `msyr_north`, `msyr_pcfg`, `immigration`, `pulse` (nan for none) and
+    those of `Inputs.die_off_priors`.
     """
 
     priors: dict[str, Prior]

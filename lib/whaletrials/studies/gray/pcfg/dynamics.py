@@ -65,7 +65,7 @@ def feasible(biology: Biology) -> Array:
     return holds[NORTH] & holds[PCFG]
 
 
-class Herd(NamedTuple):
+class State(NamedTuple):
     """Some stocks in some lanes: their numbers, their rates by age, and space to work in."""
 
     numbers: Array  # [stock, sex, age, lane]
@@ -75,12 +75,12 @@ class Herd(NamedTuple):
     hunted: Array  # [1, sex, age, lane]: ages 1+.
     available: Array  # [stock, 1, sex, lane]
     exposure: Array  # [stock, 1, sex, lane]
-    mothers: Array  # [stock, lane]
+    mature_females: Array  # [stock, lane]
 
 
 @kernel
-def new_herd(biology: Array) -> Herd:
-    """An empty herd, from a `Biology` stacked as [field, stock, lane]."""
+def new_state(biology: Array) -> State:
+    """Empty stocks, from a `Biology` stacked as [field, stock, lane]."""
     own = unstack(biology)
     stocks, lanes = own.capacity.shape
     survival, maturity = np.empty((stocks, AGES, lanes)), np.empty((AGES, lanes))
@@ -97,8 +97,10 @@ def new_herd(biology: Array) -> Herd:
             fertility[1, stock, lane] = own.resilience[stock, lane]
             fertility[2, stock, lane] = own.compensation[stock, lane]
     available, exposure = np.empty((stocks, 1, 2, lanes)), np.empty((stocks, 1, 2, lanes))
-    numbers, mothers = np.empty((stocks, 2, AGES, lanes)), np.empty((stocks, lanes))
-    return Herd(numbers, survival, maturity, fertility, hunted, available, exposure, mothers)
+    numbers, mature_females = np.empty((stocks, 2, AGES, lanes)), np.empty((stocks, lanes))
+    return State(
+        numbers, survival, maturity, fertility, hunted, available, exposure, mature_females
+    )
 
 
 @kernel
@@ -142,18 +144,24 @@ def migrate(numbers: Array, stock: int, movers: Array, lane: Pack, share: Pack) 
 
 
 @inline
-def live(herd: Herd, catches: Array, depletion: Array) -> None:
+def live(state: State, catches: Array, depletion: Array) -> None:
     """After migration: catches[stock, sex, lane], survival, and births at depletion[stock, lane].
 
     The depletion is that of the year before. The paper has no such lag, but its program does.
     """
-    steps.tally(herd.numbers, herd.hunted, herd.available)
+    steps.tally(state.numbers, state.hunted, state.available)
     for stock in range(len(catches)):  # To the engine, each stock is an area of its own.
-        steps.exploit(herd.available[stock], catches[stock : stock + 1], herd.exposure[stock])
-    steps.harvest(herd.numbers, herd.hunted, herd.exposure)
-    steps.survive_and_age(herd.numbers, herd.survival)
-    steps.count_mature_females(herd.numbers, herd.maturity, herd.mothers)
-    rates = herd.fertility
+        steps.exploit(state.available[stock], catches[stock : stock + 1], state.exposure[stock])
+    steps.harvest(state.numbers, state.hunted, state.exposure)
+    steps.survive_and_age(state.numbers, state.survival)
+    steps.count_mature_females(state.numbers, state.maturity, state.mature_females)
+    rates = state.fertility
     steps.give_birth(
-        herd.numbers, herd.mothers, depletion, rates[0], rates[1], rates[2], _LEAST_BIRTH_RATE
+        state.numbers,
+        state.mature_females,
+        depletion,
+        rates[0],
+        rates[1],
+        rates[2],
+        _LEAST_BIRTH_RATE,
     )

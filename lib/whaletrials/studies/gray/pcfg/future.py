@@ -21,13 +21,13 @@ from whaletrials.studies.gray.pcfg.dynamics import (
     NORTH_SCALE,
     PCFG,
     STOCKS,
-    Herd,
+    State,
     derive,
     live,
     migrate,
-    new_herd,
+    new_state,
 )  # fmt: skip
-from whaletrials.studies.gray.pcfg.history import reconstruct
+from whaletrials.studies.gray.pcfg.history import die_offs, reconstruct
 from whaletrials.studies.gray.pcfg.inputs import INCIDENTAL, PCFG_SHARES, Inputs
 from whaletrials.studies.gray.pcfg.trials import Trial
 
@@ -86,6 +86,7 @@ class Future:
         self._last_incidental = inputs.removals(trial.incidental_factor, whaling=False)[:, -1]
         self.history = reconstruct(self.biology, self.drawn, self._removals[:, :-1])
         self._events, self._added = self._schedule(padded(times).astype(int), pulse_adds_whales)
+        self._add_die_offs(inputs.first_year)
         self._balanced: dict[float | None, Array] = {}
 
     def _schedule(self, times: Array, adds: bool) -> tuple[Array, Array]:
@@ -99,6 +100,24 @@ class Future:
         change = {"regular": [0, -0.1], "pulse": [-0.2, 0 if adds else 0.2]}.get(kind, [-0.2, -0.2])
         added = happens[:, PCFG] * _PULSE_WHALES * (adds and kind == "pulse")
         return 1 + happens * np.array(change)[:, None], added
+
+    def _add_die_offs(self, first_year: int) -> None:
+        """A die-off may run on into management, and the latest may recur with its own length and survival."""
+        trial, entered, known = (
+            self.trial,
+            first_year + np.arange(len(self._events)),
+            die_offs(self.drawn),
+        )
+        for years, survival in known.items():
+            self._events[np.isin(entered, years), NORTH] *= survival
+        if trial.die_off_interval and known:
+            years = max(known, key=lambda own: own.start)
+            since = entered - years.start
+            again = (since >= trial.die_off_interval) & (
+                since % trial.die_off_interval < len(years)
+            )
+            for stock in (NORTH, PCFG) if trial.die_offs_reach == "both" else (NORTH,):
+                self._events[again, stock] *= known[years]
 
     def _incidental_rates(self, pcfg_share: float | None) -> Array:
         """Each stratum's mean catch falls on the stocks by their availability and 2000-09 size."""
@@ -139,11 +158,11 @@ class Future:
             self._events,
             self._added,
         )
-        herd = new_herd(np.array(biology))
-        herd.numbers[:] = self.history.numbers
+        state = new_state(np.array(biology))
+        state.numbers[:] = self.history.numbers
         if survival is not None:
-            herd.survival[:, 1:] = survival
-        projection = Projection(herd, conditions, self.history.sizes[:, -2:], years)
+            state.survival[:, 1:] = survival
+        projection = Projection(state, conditions, self.history.sizes[:, -2:], years)
         projection.advance(-1, 0, last_catch[..., None], incidental=False)
         return projection
 
@@ -156,7 +175,7 @@ class Future:
             middle = (low + high) / 2
             run = self._projection(pcfg_share, middle, last_catch, _LONG_RUN)
             run.advance(0, YEARS, 0.0)
-            run.herd.fertility[1] = 0.0
+            run.state.fertility[1] = 0.0
             run.advance(YEARS, _LONG_RUN - 1, 0.0, incidental=False)
             late = run.sizes[_LONG_RUN - _LONG_RUN_AVERAGE : _LONG_RUN].mean(axis=0)
             over = (late / self.biology.capacity).sum(axis=0) > 2
@@ -167,39 +186,39 @@ class Future:
 class Projection:
     """One run. `sizes` (ages 1+) and `mature_females` are [t, stock, lane], from t = 0."""
 
-    def __init__(self, herd: Herd, conditions: _Conditions, recent: Array, years: int) -> None:
-        self.herd, self._conditions = herd, conditions
-        self._sizes, self._mothers = np.zeros((2, years + 3, *conditions.capacity.shape))
+    def __init__(self, state: State, conditions: _Conditions, recent: Array, years: int) -> None:
+        self.state, self._conditions = state, conditions
+        self._sizes, self._mature = np.zeros((2, years + 3, *conditions.capacity.shape))
         self._sizes[:2] = recent.transpose(1, 0, 2)
-        self.sizes, self.mature_females = self._sizes[2:], self._mothers[2:]
+        self.sizes, self.mature_females = self._sizes[2:], self._mature[2:]
 
     def advance(
         self, start: int, stop: int, whaling: Array | float, incidental: bool = True
     ) -> None:
         """From t = start to stop, removing whaling[stock, sex, lane] each year."""
-        catches = np.zeros(self.herd.available[:, 0].shape) + whaling
+        catches = np.zeros(self.state.available[:, 0].shape) + whaling
         _advance(
-            self.herd,
+            self.state,
             self._conditions,
             start + 1,
             stop + 1,
             catches,
             float(incidental),
             self._sizes,
-            self._mothers,
+            self._mature,
         )
 
 
 @kernel
 def _advance(
-    herd: Herd,
+    state: State,
     given: _Conditions,
     start: int,
     stop: int,
     whaling: Array,
     incidental: float,
     sizes: Array,
-    mothers: Array,
+    mature_females: Array,
 ) -> None:
     lanes = whaling.shape[-1]
     catches, movers, factor = (
@@ -210,7 +229,7 @@ def _advance(
     for time in range(start, stop):  # sizes[time + 1] is now.
         for lane in blocks(lanes):
             for stock in range(2):
-                migrate(herd.numbers[stock], stock, movers, lane, given.immigration[lane])
+                migrate(state.numbers[stock], stock, movers, lane, given.immigration[lane])
                 bycatch = (
                     0.5 * incidental * given.incidental[stock, lane] * sizes[time + 1, stock, lane]
                 )
@@ -224,11 +243,11 @@ def _advance(
                 ]:  # As in the IWC's program, emigration then stops.
                     for age in range(AGES):
                         natural = given.natural_survival[min(age, 1), stock, lane]
-                        herd.survival[stock, age, lane] = power(
+                        state.survival[stock, age, lane] = power(
                             natural, given.mortality_factor[time, stock]
                         )
-        live(herd, catches, factor)
-        steps.count(herd.numbers, sizes[time + 2])
+        live(state, catches, factor)
+        steps.count(state.numbers, sizes[time + 2])
         for lane in blocks(lanes):
             pulse = given.added[time, lane] / max(sizes[time + 2, PCFG, lane], 1e-9)
             factor[NORTH, lane], factor[PCFG, lane] = (
@@ -237,5 +256,7 @@ def _advance(
             )
             for stock in range(2):
                 sizes[time + 2, stock, lane] *= factor[stock, lane]
-                mothers[time + 2, stock, lane] = herd.mothers[stock, lane] * factor[stock, lane]
-        steps.scale(herd.numbers, factor)
+                mature_females[time + 2, stock, lane] = (
+                    state.mature_females[stock, lane] * factor[stock, lane]
+                )
+        steps.scale(state.numbers, factor)

@@ -4,6 +4,7 @@ Nothing in the north stock's past depends on the PCFG, so it is solved first, an
 left it are then replayed into the PCFG.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,10 @@ from whaletrials.studies.gray.pcfg.dynamics import (
     NORTH_SCALE,
     PCFG,
     Biology,
-    Herd,
+    State,
     live,
     migrate,
-    new_herd,
+    new_state,
     stable_start,
     unstack,
 )  # fmt: skip
@@ -32,7 +33,8 @@ _TOLERANCE = 1e-6
 _MOST_PASSES = 60
 _LEAST_SIZE = 1e-6  # Immigration alone can carry a PCFG that starts from nothing.
 _OVERSHOOT = 10.0  # A PCFG that can only just survive the catches may pass its 1968 size by this.
-_SIZE_1968, _IMMIGRATION, _PULSE, _DIE_OFF = 0, 2, 3, 4
+_SIZE_1968, _IMMIGRATION, _PULSE, _DIE_OFFS = 0, 2, 3, 4
+_DIE_OFF = re.compile(r"survival_(\d{4})_(\d{4})")
 
 
 class History(NamedTuple):
@@ -46,7 +48,8 @@ class History(NamedTuple):
 class _Past(NamedTuple):
     """One block of lanes."""
 
-    drawn: Array  # Rows: the two 1968 sizes, immigration, the pulse (negative for none), die-off.
+    drawn: Array  # Rows: the two 1968 sizes, immigration, the pulse (negative for none), and then
+    # the north stock's share that survives any die-off on entering each year.
     catches: Array  # [stock, year, 1, sex, lane]
     movers: Array  # [year, sex, age, lane]
     sizes: Array  # [stock, year, 1, lane]
@@ -55,16 +58,27 @@ class _Past(NamedTuple):
     )
 
 
+def die_offs(drawn: dict[str, Array]) -> dict[range, Array]:
+    """The years of each die-off, which a parameter such as survival_1999_2000 names, and its survival."""
+    named = ((_DIE_OFF.fullmatch(name), values) for name, values in drawn.items())
+    return {range(int(found[1]), int(found[2]) + 1): values for found, values in named if found}
+
+
 def reconstruct(biology: Biology, drawn: dict[str, Array], catches: Array) -> History:
     """Each lane's past, through all the years of catches[stock, year, sex]."""
-    names = ("size_1968_north", "size_1968_pcfg", "immigration", "pulse", "survival_1999_2000")
-    values = padded(np.nan_to_num([drawn[name] for name in names], nan=-1.0))
+    names = ("size_1968_north", "size_1968_pcfg", "immigration", "pulse")
+    surviving = np.ones((catches.shape[1] + 1, len(drawn["survival"])))
+    for years, survival in die_offs(drawn).items():
+        surviving[years.start - FIRST_YEAR : years.stop - FIRST_YEAR] *= survival
+    values = padded(
+        np.vstack([np.nan_to_num([drawn[name] for name in names], nan=-1.0), surviving])
+    )
     count, stacked = len(drawn["survival"]), padded(np.array(biology))
     # One contiguous array for each block of lanes and each stock.
     by_block = np.ascontiguousarray(
         stacked.reshape(len(stacked), 2, 1, -1, WIDTH).transpose(3, 1, 0, 2, 4)
     )
-    values = np.ascontiguousarray(values.reshape(len(names), -1, WIDTH).transpose(1, 0, 2))
+    values = np.ascontiguousarray(values.reshape(len(values), -1, WIDTH).transpose(1, 0, 2))
     feasible, sizes = (
         np.zeros((len(values), WIDTH)),
         np.zeros((len(values), 2, catches.shape[1] + 1, 1, WIDTH)),
@@ -93,18 +107,18 @@ def _reconstruct(
         for lane in blocks(WIDTH):
             holds = spread(1.0)
             for stock in range(2):
-                herd = new_herd(biology[block, stock])
-                holds *= _solve(herd, unstack(biology[block, stock]), past, stock, lane, holds)
-                _run(herd, biology[block, stock, 0], past, stock, ANCHOR, years)
+                state = new_state(biology[block, stock])
+                holds *= _solve(state, unstack(biology[block, stock]), past, stock, lane, holds)
+                _run(state, biology[block, stock, 0], past, stock, ANCHOR, years)
                 holds *= scratch[1, 0, lane] >= 0.0
                 for sex in range(2):
                     for age in range(AGES):
-                        numbers[block, stock, sex, age, lane] = herd.numbers[0, sex, age, lane]
+                        numbers[block, stock, sex, age, lane] = state.numbers[0, sex, age, lane]
             feasible[block, lane] = holds
 
 
 @step
-def _run(herd: Herd, capacity: Array, past: _Past, stock: int, start: int, stop: int) -> None:
+def _run(state: State, capacity: Array, past: _Past, stock: int, start: int, stop: int) -> None:
     """Take one stock through these years, noting the fewest whales that any catch left."""
     sizes, factor, spare = past.sizes[stock], past.scratch[0], past.scratch[1]
     for lane in blocks(WIDTH):
@@ -115,18 +129,19 @@ def _run(herd: Herd, capacity: Array, past: _Past, stock: int, start: int, stop:
                 share = where(
                     pulse < 0.0, share, min(pulse / past.sizes[NORTH, year, 0, lane], 1.0)
                 )
-            migrate(herd.numbers[0], stock, past.movers[year], lane, share)
+            migrate(state.numbers[0], stock, past.movers[year], lane, share)
             factor[0, lane] = sizes[max(year - 1, 0), 0, lane] / capacity[0, lane]
             catches = past.catches[stock, year]
-            live(herd, catches, factor)
+            live(state, catches, factor)
             for sex in range(2):
-                left = herd.available[0, 0, sex, lane] - catches[0, sex, lane]
+                left = state.available[0, 0, sex, lane] - catches[0, sex, lane]
                 # Once a catch has failed, shortfalls add up, which keeps a slope for the search.
                 so_far = spare[0, lane]
                 spare[0, lane] = where(so_far < 0.0, so_far + min(left, 0.0), min(so_far, left))
-            if stock == NORTH and year + 1 in PULSE_YEARS:
-                steps.scale(herd.numbers, past.drawn[_DIE_OFF : _DIE_OFF + 1])
-            steps.count(herd.numbers, sizes[year + 1])
+            entered = _DIE_OFFS + year + 1
+            if stock == NORTH and any_lane(abs(past.drawn[entered, lane] - 1.0)):
+                steps.scale(state.numbers, past.drawn[entered : entered + 1])
+            steps.count(state.numbers, sizes[year + 1])
 
 
 @inline
@@ -146,19 +161,19 @@ def _guess(own: Biology, past: _Past, stock: int, lane: Pack) -> Pack:
 
 
 @inline
-def _solve(herd: Herd, own: Biology, past: _Past, stock: int, lane: Pack, wanted: Pack) -> Pack:
+def _solve(state: State, own: Biology, past: _Past, stock: int, lane: Pack, wanted: Pack) -> Pack:
     """Find the least 1930 size that both survives the catches and reaches the 1968 size.
 
-    It is a secant search within a bracket. The herd is left at 1968. Returns whether it succeeded.
+    It is a secant search within a bracket. The stock is left at 1968. Returns whether it succeeded.
     """
     target, capacity = past.drawn[_SIZE_1968 + stock, lane], own.capacity[0, lane]
     size, slope = _guess(own, past, stock, lane)
     low, high, last_size, last_miss = spread(0.0), 2.0 * capacity, size, size
     settled = reached = spread(0.0)
     for attempt in range(_MOST_PASSES):
-        stable_start(herd.numbers, own, lane, size)
+        stable_start(state.numbers, own, lane, size)
         past.sizes[stock, 0, 0, lane], past.scratch[1, 0, lane] = size, np.inf
-        _run(herd, own.capacity, past, stock, 0, ANCHOR)
+        _run(state, own.capacity, past, stock, 0, ANCHOR)
         reached = past.sizes[stock, ANCHOR, 0, lane] - target
         miss = min(reached, 4.0 * past.scratch[1, 0, lane] - 2.0 * _TOLERANCE * target)
         settled = (abs(miss) <= _TOLERANCE * target) + (miss > 0.0) * (size <= _LEAST_SIZE)

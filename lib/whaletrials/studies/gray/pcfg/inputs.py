@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import InputError, check_whole
+from whaletrials.errors import InputError, check_whole, choose_one
 from whaletrials.files import published, series
 from whaletrials.files.choices import Source
-from whaletrials.files.record import remark
-from whaletrials.files.table import YEAR, Column, fail, read_table
+from whaletrials.files.record import remark, warn
+from whaletrials.files.table import YEAR, Column, read_table, refuse
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
 from whaletrials.studies.gray.pcfg.dynamics import FIRST_YEAR
@@ -30,6 +30,10 @@ class Inputs:
     catches: Array  # [year, stratum, sex], from 1930.
     surveys: pd.DataFrame  # year, area, estimate, cv
     biases: pd.DataFrame  # hypothesis, year, bias
+    die_offs: (
+        pd.DataFrame
+    )  # scenario, first_year, last_year, and the ends of the prior on survival.
+    tables: dict[str, pd.DataFrame]  # As they were read.
     as_published: bool = False
 
     def series(self, area: str) -> pd.DataFrame:
@@ -41,6 +45,33 @@ class Inputs:
         rows = self.series(area)
         return rows[rows["year"] > _DISCOVERY_YEAR] if area == PCFG_RANGE else rows
 
+    def die_off_priors(self, scenario: str) -> dict[str, tuple[float, float]]:
+        """The prior on each yearly survival, for the die-offs of every scenario and of this one."""
+        table, known = self.die_offs, [name for name in self.die_offs["scenario"].unique() if name]
+        rows = table[
+            table["scenario"].isin(
+                [
+                    "",
+                    choose_one("scenario of die-offs", scenario, known)
+                    if scenario and known
+                    else "",
+                ]
+            )
+        ]
+        rows = rows[rows["first_year"] <= self.series(SHORE)["year"].max()].sort_values(
+            "first_year"
+        )
+        refuse(
+            rows,
+            rows["first_year"] <= rows["last_year"].shift(),
+            "first_year",
+            "it overlaps another die-off",
+        )
+        return {
+            f"survival_{own.first_year}_{own.last_year}": (own.lowest, own.highest)
+            for own in rows.itertuples()
+        }
+
     def removals(self, incidental_factor: float, whaling: bool = True) -> Array:
         """[stock, year, sex]: whaling, and incidental catch that doubles from 1930 to 1999 (A3.3)."""
         shares = np.array([1 - PCFG_SHARES, PCFG_SHARES])
@@ -49,17 +80,62 @@ class Inputs:
         return whaling * np.einsum("sa,yax->syx", shares, self.catches) + incidental
 
 
+def read_catches(source: Source) -> pd.DataFrame:
+    """Catches by stratum."""
+    return series.read_catches(source, STRATA)
+
+
+def read_surveys(source: Source) -> pd.DataFrame:
+    """The three series of estimates."""
+    seen = series.read_surveys(source, (SHORE, PCFG_RANGE, HUNT_RANGE), zeros=False)
+    refuse(
+        seen,
+        seen["year"] < FIRST_YEAR,
+        "year",
+        f"{{year}} is before {FIRST_YEAR}, when the model starts",
+    )
+    return seen
+
+
+def _die_offs(source: Source | None, last_count: int) -> pd.DataFrame:
+    columns = [
+        Column("scenario", "text", default=""),
+        Column("first_year", "year", low=1969),
+        Column("last_year", "year", high=2400, not_below="first_year"),
+        Column("lowest", low=0.1, high=2, default=0.5),
+        Column("highest", low=0.1, high=2, default=1.0),
+    ]
+    chosen = data_path("gray/die_offs.csv") if source is None else source
+    table = read_table(
+        chosen, columns, "die-off", key=["scenario", "first_year"], may_be_empty=True
+    )
+    refuse(table, table["highest"] <= table["lowest"], "highest", "it must be above lowest")
+    if source is not None and (table["first_year"] > last_count).any():
+        warn(
+            table,
+            f"a die-off that starts after the last shore count, of {last_count}, cannot be "
+            "estimated and is left out.",
+        )
+    return table
+
+
 def read_inputs(
-    catches: Source | None = None, surveys: Source | None = None, first_year: int | None = None
+    catches: Source | None = None,
+    surveys: Source | None = None,
+    first_year: int | None = None,
+    die_offs: Source | None = None,
 ) -> Inputs:
     """The bundled tables, or a user's. Management begins the year after the data end, or later."""
-    taken = series.read_catches(
-        data_path("gray/catches.csv") if catches is None else catches, STRATA
-    )
-    source = data_path("gray/abundance.csv") if surveys is None else surveys
-    seen = series.read_surveys(source, (SHORE, PCFG_RANGE, HUNT_RANGE), zeros=False)
-    for row, year in seen.loc[seen["year"] < FIRST_YEAR, "year"].items():
-        raise fail(seen, row, "year", f"{year} is before {FIRST_YEAR}, when the model starts")
+    taken = read_catches(data_path("gray/catches.csv") if catches is None else catches)
+    seen = read_surveys(data_path("gray/abundance.csv") if surveys is None else surveys)
+    return assembled(taken, seen, first_year, die_offs)
+
+
+def assembled(
+    taken: pd.DataFrame, seen: pd.DataFrame, first_year: int | None, die_offs: Source | None
+) -> Inputs:
+    """The inputs, from catches and surveys that have been read."""
+    dying = _die_offs(die_offs, max(seen.loc[seen["area"] == SHORE, "year"], default=0))
     last_catch = int(max([FIRST_YEAR, *taken["year"]]))
     earliest = max(last_catch + 1, int(seen["year"].max()) + 1, 2011)
     first_year = check_whole(
@@ -78,8 +154,8 @@ def read_inputs(
         first_year,
         amounts,
         seen[["year", "area", "estimate", "cv"]].reset_index(drop=True),
-        biases,
-        first_year == earliest and published.applies("gray", taken, seen, biases),
+        *(biases, dying, {"catches": taken, "surveys": seen, "die_offs": dying}),
+        first_year == earliest and published.applies("gray", taken, seen, biases, dying),
     )
     for area in (SHORE, PCFG_RANGE, HUNT_RANGE):
         if not 0 < len(inputs.fitted(area)) <= 300:

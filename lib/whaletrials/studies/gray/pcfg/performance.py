@@ -4,7 +4,12 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.numerics.kernel import Array
-from whaletrials.trials.need import ratio
+from whaletrials.rules import makah
+from whaletrials.running.store import Arrays
+from whaletrials.studies.gray.pcfg.dynamics import NORTH, PCFG, STOCKS
+from whaletrials.studies.gray.pcfg.future import YEARS, Future, Projection
+from whaletrials.studies.gray.pcfg.hunts import BLOCK, MAKAH_NEED, Hunts, block_needs
+from whaletrials.trials.need import need_statistics, ratio
 
 HORIZONS = {100: "", 20: "_20y"}
 SAFE_DEPLETION, LATE_DECLINE = 0.6, 0.95
@@ -56,12 +61,61 @@ def late_trend(sizes: Array) -> Array:
     return ratio(sizes[-1], sizes[-21])
 
 
+def section_f(
+    future: Future, hunts: Hunts, baselines: list[Projection]
+) -> dict[tuple[str, str], Array]:
+    """Every statistic by (stock, name), for each replicate."""
+    biology, count = future.biology, future.count
+    found: dict[tuple[str, str], Array] = {}
+    mature = biology.capacity / 2 * biology.survival ** (biology.first_parturition - 1)
+    before = hunts.inputs.removals(0.0).sum(axis=2)
+    by_block = {
+        NORTH: (
+            hunts.northern.reshape(-1, BLOCK, count).sum(axis=1),
+            block_needs(future.trial.final_need),
+            BLOCK,
+        ),
+        PCFG: (hunts.strikes, np.full(YEARS, float(MAKAH_NEED)), 1),
+    }
+    landed = {
+        NORTH: (hunts.northern, 0 * hunts.northern),
+        PCFG: (hunts.makah[:, makah.LANDED], hunts.makah[:, makah.LOST]),
+    }
+    for stock in (PCFG, NORTH):
+        catches, needs, span = by_block[stock]
+        for years, suffix in HORIZONS.items():
+            named: Arrays = {}
+            for prefix, kind, capacity in [
+                ("", "sizes", biology.capacity),
+                ("mature_", "mature_females", mature),
+            ]:
+                ours, *unhunted = (
+                    getattr(run, kind)[: years + 1, stock, :count]
+                    for run in (hunts.projection, *baselines)
+                )
+                named |= {
+                    prefix + k: v for k, v in risk(ours, capacity[stock, :count], *unhunted).items()
+                }
+            named |= need_statistics(
+                catches[: years // span], needs[: years // span], before[stock, -span:].sum()
+            )
+            named["landings"], named["struck_and_lost"] = (
+                each[:years].mean(axis=0) for each in landed[stock]
+            )
+            found |= {(STOCKS[stock], name + suffix): values for name, values in named.items()}
+        found[STOCKS[stock], "late_trend"] = late_trend(hunts.projection.sizes[:, stock, :count])
+    return found
+
+
 def screen(statistics: pd.DataFrame, with_events: list[str]) -> pd.DataFrame:
-    """For each trial, whether any of the given rows' variants meets each criterion of item 2.5.1."""
+    """For each trial, whether any of the given rows' variants meets each criterion of item 2.5.1.
+
+    Events alone do not pick a trial: the committee's own table did not follow that criterion.
+    """
     rows = statistics[(statistics["stock"] == "PCFG") & statistics["variant"].notna()]
     wide = rows.pivot_table("value", ["trial", "variant"], "statistic", sort=False)
     low = wide[["final_depletion_p5", "rescaled_depletion_p5"]].max(axis=1) < SAFE_DEPLETION
     criteria = pd.DataFrame({"depleted": low, "declining": wide["late_trend_p5"] <= LATE_DECLINE})
     criteria = criteria.groupby("trial", sort=False).any()
     criteria.insert(1, "events", criteria.index.isin(with_events))
-    return criteria.assign(picked=criteria.any(axis=1))
+    return criteria.assign(picked=criteria["depleted"] | criteria["declining"])

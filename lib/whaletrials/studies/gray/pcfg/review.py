@@ -3,16 +3,16 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from whaletrials.files.results import Result
-from whaletrials.files.table import Column, read_table
-from whaletrials.files.workspace import data_path
 from whaletrials.studies.gray.pcfg.inputs import Inputs
-from whaletrials.studies.gray.pcfg.performance import screen
-from whaletrials.studies.gray.pcfg.run import hunt_plans, run_cases
-from whaletrials.studies.gray.pcfg.trials import Settings, Trial, Variant, read_variants
-from whaletrials.trials.comparison import with_published
+from whaletrials.studies.gray.pcfg.performance import SAFE_DEPLETION, screen
+from whaletrials.studies.gray.pcfg.plans import Plan, hunt_plans, read_plans
+from whaletrials.studies.gray.pcfg.run import conditioned, projected
+from whaletrials.studies.gray.pcfg.trials import Settings, Trial
+from whaletrials.trials.comparison import PRINTED, read_published, with_comparison
 
 _SET_ASIDE = ("3", "6", "9", "11")
 
@@ -28,10 +28,12 @@ def screening(result: Result, trials: list[Trial]) -> pd.DataFrame:
     rows = result.select(names, trial=[trial.trial for trial in trials])
     kept = rows[~rows["variant"].astype(str).str.split().str[0].isin(_SET_ASIDE)]
     table = screen(kept if len(kept) else rows, [t.trial for t in trials if t.events])
-    printed = read_table(
-        data_path("gray/published_screening.csv"), [Column("trial", "text")], "published"
-    )
-    theirs = {t.trial: t.trial in set(printed["trial"]) for t in trials if t.set == "evaluation"}
+    printed = read_published("gray/published_screening.csv")
+    theirs = {
+        t.trial: t.trial in set(printed["trial"])
+        for t in trials
+        if t.set == "evaluation" and t.as_published
+    }
     table.columns = ["(1) Depleted", "(2) Events", "(3) Declining", "Picked"]
     return table.assign(**{"Picked by the IWC": pd.Series(theirs, dtype=object)}).rename_axis(
         "Trial"
@@ -39,7 +41,7 @@ def screening(result: Result, trials: list[Trial]) -> pd.DataFrame:
 
 
 def _allowance(trial: str, statistic: str) -> float:
-    """How far a 100-replicate value may lie from an independent run's, by its sampling error."""
+    """How far a printed value may lie from ours."""
     number = int(trial[2:4])
     if statistic.startswith("landings"):
         return 0.2
@@ -50,24 +52,40 @@ def _allowance(trial: str, statistic: str) -> float:
     return 0.03
 
 
-def compare(result: Result, trials: list[Trial]) -> Result:
-    """Add the values of Appendix 4, for those trials that are as the IWC defined them."""
-    columns = [
-        Column("trial", "text"),
-        Column("variant", "whole"),
-        Column("statistic", "text"),
-        Column("value"),
+def with_printed(result: Result, trials: list[Trial], plans: list[Plan]) -> Result:
+    """Add the values of Appendix 4, for those trials and variants that are as the IWC defined them."""
+    printed = read_published("gray/published_trials.csv").rename(columns={"value": "published"})
+    unchanged = printed["trial"].isin([trial.trial for trial in trials if trial.as_published])
+    printed = printed[
+        unchanged & printed["variant"].isin([plan.plan for plan in plans if plan.as_published])
     ]
-    printed = read_table(data_path("gray/published_trials.csv"), columns, "published")
-    unchanged = [trial.trial for trial in trials if trial.as_published]
-    variants = [variant.variant for variant in read_variants("all") if variant.as_published]
-    printed = (
-        printed[printed["trial"].isin(unchanged) & printed["variant"].isin(variants)]
-        .rename(columns={"value": "published"})
-        .assign(stock="PCFG")
-    )
+    printed = printed.astype({"published": float}).assign(stock="PCFG")
     printed["allowance"] = list(map(_allowance, printed["trial"], printed["statistic"]))
-    return Result(with_published(result.statistics, printed), result.data)
+    words = (
+        "0.008 to 0.07 of depletion by trial, and 0.2 of a landing. These were set after a prototype's gaps "
+        "had been seen, and are 3.5 to 10 standard errors, so they are more than sampling error"
+    )
+    return with_comparison(result, printed, PRINTED, words)
+
+
+def criterion(result: Result, trials: list[Trial]) -> pd.DataFrame:
+    """For each trial and variant, the better of its two 5% depletions against 0.6.
+
+    The `finding` is "too close to call" within two Monte Carlo errors of that.
+    """
+    rows = result.select(["final_depletion_p5", "rescaled_depletion_p5"], stock="PCFG")
+    best = rows.loc[rows.groupby(["trial", "variant"], sort=False)["value"].idxmax()]
+    gap, sets = (
+        best["value"] - SAFE_DEPLETION,
+        {trial.trial: trial.set or "other" for trial in trials},
+    )
+    finding = np.select(
+        [gap.abs() < 2 * best["mc_error"], gap < 0], ["too close to call", "misses"], "meets"
+    )
+    table = best.assign(
+        set=best["trial"].map(sets), variant=best["variant"].astype(str), finding=finding
+    )
+    return table[["set", "trial", "variant", "value", "mc_error", "finding"]]
 
 
 ALTERNATIVES: dict[str, dict[str, Any]] = {
@@ -86,6 +104,8 @@ def compare_settings(trial: Trial, inputs: Inputs, replicates: int, seed: int) -
     Their names start with the change, as in `paper_priors_final_depletion_p50`.
     """
     cases = {name: (trial, replace(Settings(), **change)) for name, change in ALTERNATIVES.items()}
-    result = run_cases(cases, hunt_plans([Variant(1)]), inputs, replicates, seed)
+    result = projected(
+        *conditioned(cases, inputs, replicates, seed), hunt_plans([read_plans()["1"]])
+    )
     rows = result.select(result.data.attrs["headline"].split(), stock="PCFG")
     return rows.assign(statistic=rows["trial"] + "_" + rows["statistic"], trial=trial.trial)

@@ -40,7 +40,7 @@ def read_cases(cases: Any, case_table: Source | None = None) -> pd.DataFrame:
 
 def problems(cases: pd.DataFrame, inputs: Inputs, priors: str = "program") -> dict[str, Problem]:
     """What has to be fitted for each case, with the IWC program's priors or the printed ones."""
-    shared = dict(PROGRAM_PRIORS)
+    shared = PROGRAM_PRIORS | inputs.die_off_priors("")
     if choose_one("priors", priors, ("program", "paper")) == "paper":
         del shared["calving_interval"]
         shared |= {"max_pregnancy_rate": (0.3, 0.6), "size_1968_pcfg": (50, 300)}

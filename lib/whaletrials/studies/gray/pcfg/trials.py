@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import as_list, check_number, check_whole, choose, choose_one
+from whaletrials.errors import check_number, check_whole, choose_one
 from whaletrials.files import published
 from whaletrials.files.choices import Source
-from whaletrials.files.table import Column, read_table
+from whaletrials.files.table import Column, read_table, warn_of_near_names
 from whaletrials.files.workspace import data_path
 from whaletrials.studies.gray.pcfg.conditioning import (
     PAPER_PRIORS,
@@ -19,6 +19,7 @@ from whaletrials.studies.gray.pcfg.conditioning import (
     index_of,
 )
 from whaletrials.studies.gray.pcfg.inputs import PCFG_RANGE, SHORE, Inputs
+from whaletrials.trials.study import chosen_trials
 
 
 @dataclass(frozen=True)
@@ -46,19 +47,11 @@ class Trial:
     final_false_match: float = 0.01
     miss_rate: float = 0.0
     female_share: float = 0.5
+    die_offs: str = ""
+    die_off_interval: float = 0
+    die_offs_reach: str = "north"
     set: str = ""
     description: str = ""
-    as_published: bool = False
-
-
-@dataclass(frozen=True)
-class Variant:
-    """A way to run the Makah hunt (Table 5)."""
-
-    variant: int
-    limit: float = math.nan  # A fixed bycatch limit, in place of the formula.
-    may_share: float = 0.0
-    pcfg_share: float = math.nan  # In place of the trial's.
     as_published: bool = False
 
 
@@ -72,19 +65,25 @@ class Settings:
     priors: str = "program"
     may_share: float = 0.0
     north_takes_need: bool = False
+    western_whales: float = (
+        199  # That migrate east: 290, times the middle of 0.37 to 1 (Moore and Weller 2019).
+    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", choose_one("priors", self.priors, ("program", "paper")))
         object.__setattr__(self, "survey_lag", check_whole("survey_lag", self.survey_lag, 1, 10))
         check_number("may_share", self.may_share, 0, 1)
+        check_number("western_whales", self.western_whales, 0, 10_000)
 
 
+_NEEDED = 5  # The first fields of a trial have no default.
 _CHOICES = {"hypothesis": ("P", "B", "I"), "events": ("episodic", "regular", "pulse")}
 _CHOICES |= dict.fromkeys(["capacity_halves", "mortality_doubles"], ("both", "north", "PCFG"))
+_CHOICES["die_offs_reach"] = ("north", "both")
 _RANGES: dict[str, tuple[float, float]] = {
     **dict.fromkeys(["msyr_north", "msyr_pcfg"], (0.001, 0.1)),
     **dict.fromkeys(
-        ["loss_rate", "final_false_match", "miss_rate", "female_share", "may_share", "linked_1968"],
+        ["loss_rate", "final_false_match", "miss_rate", "female_share", "linked_1968"],
         (0, 1),
     ),
     **dict.fromkeys(["shore_bias_1968", "pcfg_bias"], (0.1, 10)),
@@ -94,48 +93,54 @@ _RANGES: dict[str, tuple[float, float]] = {
 }
 
 
-def _rows(kind: Any, source: Source, required: int) -> list[Any]:
-    """One record for each row of a table whose columns are the record's fields."""
+def every_trial(source: Source | None = None) -> dict[str, Trial]:
+    """The trials of the bundled table or a user's, whose columns are the fields of `Trial`."""
     columns = []
-    for place, field in enumerate(fields(kind)[:-1]):
-        whole = field.type is int or field.name == "pcfg_survey_interval"
-        form: Any = "text" if field.type is str else "whole" if whole else "number"
+    for place, field in enumerate(fields(Trial)[:-1]):
+        form: Any = (
+            "text"
+            if field.type is str
+            else "whole"
+            if field.name.endswith("interval")
+            else "number"
+        )
         limits, choices = _RANGES.get(field.name, (0, 1e5)), _CHOICES.get(field.name, ())
         columns.append(
-            Column(field.name, form, (), place < required, place >= required, *limits, choices)
+            Column(field.name, form, (), place < _NEEDED, place >= _NEEDED, *limits, choices)
         )
-    table = read_table(source, columns, columns[0].name, key=[columns[0].name]).sort_index()
-    table["as_published"] = published.papers_rows(f"gray/{columns[0].name}s.csv", table)
-    return [
-        kind(**{k: v for k, v in row.items() if pd.notna(v) and v != ""})
-        for row in table.to_dict("records")
-    ]
+    table = read_table(
+        data_path("gray/trials.csv") if source is None else source, columns, "trial", key=["trial"]
+    ).sort_index()
+    warn_of_near_names(table, [column.name for column in columns])
+    rows = table.assign(as_published=published.papers_rows("gray/trials.csv", table)).to_dict(
+        "records"
+    )
+    return {
+        row["trial"]: Trial(**{str(k): v for k, v in row.items() if pd.notna(v) and v != ""})
+        for row in rows
+    }
 
 
-def read_trials(names: Any, table: Source | None = None, or_bundled: bool = False) -> list[Trial]:
+def trial_table(trials: dict[str, Trial]) -> pd.DataFrame:
+    """The trials as a table that `every_trial` takes. Defaults are left blank."""
+    usual = {each.name: each.default for each in fields(Trial)}
+    rows = [{k: v for k, v in vars(trial).items() if v != usual[k]} for trial in trials.values()]
+    return pd.DataFrame(rows).reindex(columns=list(usual)[:-1]).set_index("trial")
+
+
+def chosen(names: Any, every: dict[str, Trial]) -> list[Trial]:
     """The named trials. A set's name stands for its trials, and "all" for all but two sets:
     those that the IWC dropped, and extra ones."""
-    every = {
-        t.trial: t
-        for t in _rows(Trial, data_path("gray/trials.csv") if table is None else table, 5)
-    }
-    if or_bundled and table is not None:
-        every = {t.trial: t for t in _rows(Trial, data_path("gray/trials.csv"), 5)} | every
     sets = {t.set: [name for name in every if every[name].set == t.set] for t in every.values()}
     sets["all"] = [name for name in every if every[name].set not in ("dropped", "extra")]
-    wanted = [name for each in as_list(names) for name in sets.get(each, [each])]
-    return [every[name] for name in choose("trial", wanted, every)]
-
-
-def read_variants(names: Any) -> list[Variant]:
-    """The numbered variants."""
-    every = {each.variant: each for each in _rows(Variant, data_path("gray/variants.csv"), 1)}
-    return [every[number] for number in choose("variant", names, every)]
+    return [every[name] for name in chosen_trials(names, every, sets)]
 
 
 def problem_of(trial: Trial, inputs: Inputs, settings: Settings) -> Problem:
     """What has to be fitted for a trial. The 1968 priors are for sizes as surveyed, with any bias."""
-    priors = dict(PAPER_PRIORS if settings.priors == "paper" else PROGRAM_PRIORS)
+    priors = (
+        PAPER_PRIORS if settings.priors == "paper" else PROGRAM_PRIORS
+    ) | inputs.die_off_priors(trial.die_offs)
     if settings.priors == "program":
         priors["carrying_capacity_pcfg"] = (100, float(trial.largest_pcfg_capacity))
     for name, bias in [

@@ -1,0 +1,117 @@
+"""The PCFG trials of 2012, as a study."""
+
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from whaletrials.errors import check_names
+from whaletrials.files.choices import Source
+from whaletrials.files.results import Result
+from whaletrials.studies.gray.pcfg import review, run
+from whaletrials.studies.gray.pcfg.inputs import Inputs, read_inputs
+from whaletrials.studies.gray.pcfg.plans import chosen_plans, hunt_plans, plan_table, read_plans
+from whaletrials.studies.gray.pcfg.trials import (
+    Settings,
+    Trial,
+    chosen,
+    every_trial,
+    problem_of,
+    trial_table,
+)
+from whaletrials.trials.study import Fits, Study
+
+
+class PcfgStudy(Study):
+    """Its variants are those of 2012 by number, or any plan of `tables["plans"]` by name."""
+
+    title = "Gray whales: the Pacific Coast Feeding Group"
+
+    def __init__(
+        self, inputs: Inputs, trials: dict[str, Trial], plans: Source | None, settings: Settings
+    ) -> None:
+        self.inputs, self.settings, self._trials, self._plans = (
+            inputs,
+            settings,
+            trials,
+            read_plans(plans),
+        )
+        self.tables = {name: table.copy() for name, table in inputs.tables.items()}
+        self.tables |= {"trials": trial_table(trials), "plans": plan_table(self._plans)}
+
+    def _cases(self, trials: Any) -> dict[str, run.Case]:
+        return {trial.trial: (trial, self.settings) for trial in chosen(trials, self._trials)}
+
+    def _hunts(self, variants: Any, rule: Any = ()) -> run.Plans:
+        names = (
+            [name for name in self._plans if name.isdecimal()]
+            if variants in ("all", ["all"])
+            else variants
+        )
+        return hunt_plans(chosen_plans(names, self._plans), rule)
+
+    def check(
+        self, trials: Any = "all", variants: Any = "all", *, replicates: int = 200, **options: Any
+    ) -> None:
+        run.check(replicates)
+        options.pop("keep_replicates", None)
+        self._hunts(variants, **options)
+        for trial, settings in self._cases(trials).values():
+            problem_of(trial, self.inputs, settings)
+
+    def condition(self, trials: Any = "all", *, replicates: int = 200, seed: int = 1) -> Fits:
+        """Draw each trial's posterior. Each of the `replicates` starts one future."""
+        result, fits = run.conditioned(self._cases(trials), self.inputs, replicates, seed)
+        return Fits(result.statistics, result.data, projector=partial(self._project, fits))
+
+    def _project(
+        self,
+        fits: run.Conditioned,
+        past: Result,
+        variants: Any,
+        *,
+        rule: Any = (),
+        keep_replicates: bool = False,
+    ) -> Result:
+        """The result also has the tables `criterion` and `screening`."""
+        plans, trials = self._hunts(variants, rule), [trial for trial, _ in fits.cases.values()]
+        result = run.projected(past, fits, plans, keep_replicates=keep_replicates)
+        if review.as_published(self.inputs, self.settings):
+            result = review.with_printed(result, trials, [plan for plan, _ in plans.values()])
+        screening = review.screening(result, trials).reset_index()
+        return result.extended(criterion=review.criterion(result, trials), screening=screening)
+
+    def compare_settings(self, trial: str, replicates: int = 200, seed: int = 1) -> pd.DataFrame:
+        """One trial's headline statistics under variant 1, with each setting changed in turn."""
+        (found,) = chosen(trial, every_trial() | self._trials)
+        return review.compare_settings(found, self.inputs, replicates, seed)
+
+
+def settings_of(given: dict[str, Any], usual: Settings, *tables: str) -> Settings:
+    """The settings, if every name given is one."""
+    check_names("table or setting", given, [*tables, *(each.name for each in fields(Settings))])
+    return replace(usual, **given)
+
+
+def read_study(
+    *,
+    catches: Source | None = None,
+    surveys: Source | None = None,
+    die_offs: Source | None = None,
+    trials: Source | None = None,
+    plans: Source | None = None,
+    first_year: int | None = None,
+    **settings: Any,
+) -> PcfgStudy:
+    """A user's `plans` join the bundled ones, and any other table replaces its own.
+
+    The other arguments are the fields of `Settings`.
+    """
+    chosen_settings = settings_of(settings, Settings(), *(read_study.__kwdefaults__ or ()))
+    return PcfgStudy(
+        read_inputs(catches, surveys, first_year, die_offs),
+        every_trial(trials),
+        plans,
+        chosen_settings,
+    )
