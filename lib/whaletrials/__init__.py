@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from whaletrials.errors import DataWarning as DataWarning
     from whaletrials.errors import InputError as InputError
     from whaletrials.errors import RunError as RunError
+    from whaletrials.errors import as_list as as_list
     from whaletrials.files.encounters import read_sightings as read_sightings
     from whaletrials.files.results import Result as Result
     from whaletrials.files.results import load as load
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from whaletrials.trials.single_stock import Monitoring as Monitoring
     from whaletrials.trials.single_stock import run_trials as run_trials
     from whaletrials.trials.tuning import tune as tune
+    from whaletrials.trials.verdicts import provisional as provisional
     from whaletrials.trials.verdicts import verdict as verdict
 else:
 

@@ -8,10 +8,10 @@ from tests.gray import pcfg_reference, pcfg_scalar
 from whaletrials import InputError, data_path
 from whaletrials.running.streams import stream
 from whaletrials.studies.gray import pcfg
-from whaletrials.studies.gray.pcfg import performance
 from whaletrials.studies.gray.pcfg.dynamics import derive, feasible
 from whaletrials.studies.gray.pcfg.future import Future, event_times
 from whaletrials.studies.gray.pcfg.trials import problem_of
+from whaletrials.trials.need import need_statistics
 
 INPUTS, SETTINGS = pcfg.read_inputs(), pcfg.Settings()
 
@@ -159,7 +159,7 @@ def test_events_are_three_distinct_years_shared_only_in_trial_9():
 
 
 def test_need_statistics_by_hand():
-    found = performance.need(
+    found = need_statistics(
         np.array([[10.0], [5], [8], [30]]), np.array([10.0, 10, 10, 20]), before=12
     )
     expected = [43 / 50, -0.5, 0.5, 3.3 / 4, 22 / 35, (1.5 / 10 + 4 / 10 + 4.5 / 12.5) / 3, 7 / 35]

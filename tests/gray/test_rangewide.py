@@ -49,7 +49,7 @@ def test_the_years_and_the_objective_match_the_equations(name):
     years = scalar.trajectory(values, mixing, catches, 2012)
     sizes, mothers, bycatch, immigrants = zip(*years, strict=True)
     record = run_at(likelihood, point).record[..., 0]
-    for quantity, expected in [(dynamics.ABUNDANCE, sizes), (dynamics.MOTHERS, mothers)]:
+    for quantity, expected in [(dynamics.ABUNDANCE, sizes), (dynamics.MATURE_FEMALES, mothers)]:
         np.testing.assert_allclose(record[:, quantity], pd.DataFrame(expected)[list(stocks)], 1e-8)
 
     def seen(row):

@@ -10,6 +10,7 @@ from tests.gray import pcfg_scalar
 
 from whaletrials.errors import InputError
 from whaletrials.files.workspace import data_path
+from whaletrials.fitting.posterior import r_hat
 from whaletrials.studies.gray.pcfg import status
 from whaletrials.studies.gray.pcfg.dynamics import derive, feasible
 from whaletrials.studies.gray.pcfg.inputs import read_inputs
@@ -106,9 +107,9 @@ def test_simulated_resampling_scatters_as_the_real_thing_does():
 
 def test_r_hat_sees_runs_that_disagree():
     points = np.random.default_rng(1).normal(size=(2, 3, 5000))
-    assert status.r_hat(points) < 1.002
+    assert r_hat(points) < 1.002
     points[0, 1] += np.sqrt(2)
-    assert status.r_hat(points) == pytest.approx(np.sqrt(2), abs=0.03)
+    assert r_hat(points) == pytest.approx(np.sqrt(2), abs=0.03)
 
 
 def test_case_a_is_near_table_6():

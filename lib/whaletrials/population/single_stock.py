@@ -98,7 +98,7 @@ def _advance(
         np.empty((2, 3, 1, lanes)),
         np.zeros((2, 1, 1, lanes)),
     )
-    survival, mothers, depletion = (
+    survival, mature_females, depletion = (
         np.empty((2, ages, lanes)),
         np.empty((1, lanes)),
         np.empty((1, lanes)),
@@ -132,10 +132,10 @@ def _advance(
                 numbers[_RECRUITED, 0, age, lane] += recruits
             for part in range(3):
                 sizes[part, year + 1, lane] = tallies[0, part, 0, lane] + tallies[1, part, 0, lane]
-            mothers[0, lane] = sizes[MATURE, year + 1, lane]
+            mature_females[0, lane] = sizes[MATURE, year + 1, lane]
             depletion[0, lane] = sizes[_CROWDING, year + 1, lane] / biology.capacity[0, lane]
         rates = biology.birth_rate, biology.fecundity_resilience, biology.compensation
-        steps.give_birth(numbers[:1], mothers, depletion, rates[0], rates[1], rates[2], 0.0)
+        steps.give_birth(numbers[:1], mature_females, depletion, rates[0], rates[1], rates[2], 0.0)
 
 
 def sustainable_yield(productivity: Productivity, rates: Array) -> tuple[Array, Array]:

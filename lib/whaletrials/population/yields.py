@@ -82,6 +82,6 @@ def projected_yield(productivity: Productivity, rates: Array) -> pd.DataFrame:
         factor = np.ones(lanes) if on_births else (1 + resilience * crowded) / (1 + resilience)
         steps.harvest(numbers, weights, exposure)
         steps.survive_and_age(numbers, np.exp(-np.outer(life.mortality, factor))[None])
-        mothers, depletion = life.maturity @ numbers[0], crowding @ numbers[0]
-        steps.give_birth(numbers, mothers, depletion, birth_rate, gain, shape, 0.0)
+        females, depletion = life.maturity @ numbers[0], crowding @ numbers[0]
+        steps.give_birth(numbers, females, depletion, birth_rate, gain, shape, 0.0)
     return _summary(productivity, rates, numbers[0, 0, :, : len(rates)])

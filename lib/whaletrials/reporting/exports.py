@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from whaletrials.reporting import plots, session
+from whaletrials.reporting import session
+from whaletrials.reporting.figure import svg
 from whaletrials.reporting.tables import Quantity
 
 
@@ -33,7 +34,7 @@ class Exhibits:
         """Write `figures/figure-N.svg` and `tables.xlsx`."""
         (folder / "figures").mkdir(exist_ok=True)
         for number, (figure, _) in enumerate(self._items["Figure"].values(), 1):
-            (folder / f"figures/figure-{number}.svg").write_text(plots.svg(figure), "utf-8")
+            (folder / f"figures/figure-{number}.svg").write_text(svg(figure), "utf-8")
         if self._items["Table"]:
             _workbook(list(self._items["Table"].values())).save(folder / "tables.xlsx")
 

@@ -14,7 +14,7 @@ _SUBJECTS = {
     "Main reports": MAIN_REPORTS,
     "Your own stock": ("stock_trials", "catch_limits", "multi_stock_trials", "sakhalin_photo_id"),
     "Gray whales": ("makah_hunt", "pcfg_forecast", "pcfg_status", "gray_rangewide"),
-    "Fin and minke whales": ("fin_trials", "na_minke_trials", "wnp_minke", "wnp_minke_recovery"),
+    "Fin and minke whales": ("fin_trials", "na_minke_trials", "wnp_minke"),
     "Methods": ("yield_curves",),
 }
 _HEADING = "<h1>whaletrials reports</h1>"

@@ -122,6 +122,55 @@ def stock_structure(
     ax.set_axis_off()
 
 
+def structures(result: Result, trials: Sequence[str]) -> Figure:
+    """`stock_structure` of each trial, with the shares and the dispersal of its best fit."""
+    figure, axes = plots.panels(trials, 2, 1.4)
+    for ax, trial in zip(axes, trials, strict=True):
+        own = result.data.sel(trial=trial)
+        shares = own["mixing"].to_pandas().dropna(how="all").dropna(how="all", axis=1)
+        moves = own["dispersal"].sel(stock=shares.index, to_stock=list(shares.index)).to_numpy()
+        mixing = shares.to_numpy().round(3)
+        stock_structure(
+            ax,
+            shares.index,
+            shares.columns,
+            mixing,
+            0 * mixing,
+            np.argwhere(np.triu(moves + moves.T) > 0),
+        )
+    return figure
+
+
+def how_classes_arise(result: Result, trial: str) -> Figure:
+    """For each stock of a trial, the two statistics that set its class, against their thresholds."""
+    titles = {
+        "final_depletion": "Final depletion",
+        "lowest_relative_size": "Lowest ratio to no commercial catch",
+    }
+    rows = result.select(trial=trial, area=None).dropna(subset="stock")
+    figure = plots.zehs(
+        rows, titles, "stock", "variant", columns=1, x="Stock", y="Median, 5% to 95%"
+    )
+    stocks = rows.loc[rows["statistic"] == "final_depletion_p50", "stock"].unique()
+    places = np.arange(len(stocks))
+    for ax, name in zip(figure.axes, titles, strict=True):
+        for level, dashes in [("72", "-"), ("60", ":")]:
+            heights = [
+                result.value(f"threshold_{level}_{name}_p5", trial=trial, stock=s) for s in stocks
+            ]
+            ax.hlines(
+                heights,
+                places - 0.42,
+                places + 0.42,
+                plots.INK,
+                dashes,
+                f"0.{level} threshold",
+                lw=1,
+            )
+    plots.legend(figure, 5)
+    return figure
+
+
 def _table(result: Result, statistic: str, **keys: object) -> pd.DataFrame:
     """A statistic by trial and variant, in the order in which they were run."""
     rows = result.select(statistic, **keys).dropna(subset="variant")

@@ -19,8 +19,19 @@ from whaletrials.digest import library_digest
 from whaletrials.errors import DataWarning, InputError
 from whaletrials.files import published, record, workspace
 from whaletrials.files.results import Result
-from whaletrials.reporting import exports, parameters, plots, session, tables
+from whaletrials.reporting import (
+    exports,
+    multi_area_plots,
+    parameters,
+    plots,
+    session,
+    tables,
+    validation,
+)
+from whaletrials.reporting.figure import picture as picture_of
 from whaletrials.running.streams import check_seed
+from whaletrials.trials.acceptability import FIRM_SUPPORT
+from whaletrials.trials.verdicts import verdict
 
 _FOLD_ROWS = 25
 _MOST_PRINTED_ROWS = 200
@@ -144,7 +155,7 @@ class Report:
     def figure(self, figure: Any, caption: str) -> None:
         """A numbered figure with its caption: a matplotlib figure or axes, or a seaborn grid."""
         figure = figure.figure
-        picture = plots.picture(figure)
+        picture = picture_of(figure)
         details = {"width": round(figure.get_figwidth() * 96), "alt": caption}
         display(picture, raw=True, metadata=dict.fromkeys(picture, details))
         number = self._exhibits.add("Figure", figure, caption)
@@ -195,6 +206,41 @@ class Report:
         )
         for note in result.notes:
             _show(f'<p class="small">Note: {escape(note)}</p>')
+
+    def verdict(self, result: Result) -> None:
+        """Each variant's class in each trial of a multi-stock projection, and the counts of them."""
+        found = verdict(result)
+        self.figure(
+            multi_area_plots.acceptability_grid(result),
+            "The class of each variant in each trial, set by its worst stock. A question mark means "
+            f"that under {FIRM_SUPPORT:.0%} of resamples of the replicates give the same class.",
+        )
+        self.table(
+            found.variants.reset_index(names="variant").rename(columns=str.capitalize),
+            "Each variant's trials by class, and its median commercial catch averaged over them. Its "
+            "standing is its worst class, or undecided if that class is set aside.",
+            formats={"Yearly catch": ",.0f"},
+            failing=found.variants["standing"] == "unacceptable",
+        )
+        if found.by_weight["weight"].nunique() > 1:
+            counts = found.by_weight.rename(columns=str.capitalize)
+            self.table(counts, "The same counts, by the weight that was given to each trial.")
+        doubtful = found.classes.query("`class` != 'acceptable' or set_aside != ''")
+        if len(doubtful):
+            self.table(
+                doubtful.drop(columns=["margin", "catch"]).rename(columns=tables.heading),
+                "Every class that is not acceptable, or is set aside, with the stock that decides it.",
+                failing=doubtful["class"] == "unacceptable",
+            )
+
+    def agreement(self, result: Result) -> None:
+        """How many published values are matched and how closely, with every one that is not."""
+        if not len(counts := validation.agreement(result)):
+            self.say("No published value applies to these inputs and settings.")
+            return
+        self.table(counts, "This run against the published values.", 2)
+        if len(missed := validation.misses(result.statistics)):
+            self.table(missed, "Every published value that is not matched.", 4)
 
     def finish(self, result: Result) -> None:
         """Show where the numbers came from and, under `whaletrials report`, save them."""

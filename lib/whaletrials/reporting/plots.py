@@ -1,176 +1,32 @@
-"""One style, and the few kinds of figure that the reports share."""
+"""The few kinds of figure that the reports share."""
 
-import base64
-import contextlib
-import io
-import math
 import re
-import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.mathtext import MathTextParser
-from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogFormatterMathtext, NullFormatter
-from PIL import Image
 
 from whaletrials.errors import InputError, choose_one
+from whaletrials.reporting.figure import COLOURS as COLOURS
+from whaletrials.reporting.figure import GREY as GREY
+from whaletrials.reporting.figure import INK as INK
+from whaletrials.reporting.figure import MARKERS as MARKERS
+from whaletrials.reporting.figure import Plot as Plot
+from whaletrials.reporting.figure import legend as legend
+from whaletrials.reporting.figure import line as line
+from whaletrials.reporting.figure import mark as mark
+from whaletrials.reporting.figure import panels as panels
+from whaletrials.reporting.figure import png as png
+from whaletrials.reporting.figure import use_style as use_style
 from whaletrials.trials.comparison import compared
-from whaletrials.trials.statistics import percentiles
+from whaletrials.trials.statistics import BANDS, percentiles
 
-# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31"]
-MARKERS = "osD^vPX*"
-INK, GREY = "#222222", "#888888"
-_WIDTH_INCHES, _DOTS_PER_INCH = 8.6, 150
 _MOST_PANELS = 24
-_MISSING_GLYPH = r"Glyph \d+ .* missing"
-
-
-def line(index: int) -> dict[str, Any]:
-    """The style of a `band`'s nth series. Dashes tell series apart when colours cannot."""
-    return {"colour": COLOURS[index % len(COLOURS)], "linestyle": ("-", "--", "-.")[index % 3]}
-
-
-def mark(index: int, size: float = 5) -> dict[str, Any]:
-    """The style of the nth series of points."""
-    return {
-        "color": COLOURS[index % len(COLOURS)],
-        "marker": MARKERS[index % len(MARKERS)],
-        "markersize": size,
-    }
-
-
-def use_style() -> None:
-    """Set the style of every figure drawn from now on."""
-    sns.set_theme("paper", "ticks", COLOURS, font="DejaVu Sans", font_scale=1.05)
-    mpl.rcParams.update(
-        {
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "axes.grid": True,
-            "axes.axisbelow": True,
-            "axes.titlelocation": "left",
-            "axes.titleweight": "bold",
-            "axes.formatter.useoffset": False,
-            "grid.color": "#ececec",
-            "legend.frameon": False,
-            "lines.linewidth": 1.5,
-            "figure.labelsize": "medium",
-            "text.parse_math": False,  # A user's label may hold a dollar sign.
-            "svg.fonttype": "none",
-            "svg.hashsalt": "whaletrials",
-        }
-    )
-    warnings.filterwarnings("ignore", _MISSING_GLYPH)
-
-
-def _settle_text(figure: Figure) -> None:
-    """Draw as mathematics only what is plainly LaTeX, and label logarithmic axes without any."""
-    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
-        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
-            plain, (low, high) = (
-                FuncFormatter(lambda x, _: f"{x:,.10g}"),
-                sorted(axis.get_view_interval()),
-            )
-            axis.set_major_formatter(plain)
-            if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
-                axis.set_minor_formatter(plain if high < 8 * low else NullFormatter())
-    for text in figure.findobj(Text):
-        if re.search(r"\$.*[\\_^].*\$", text.get_text()):
-            with contextlib.suppress(ValueError):
-                MathTextParser("path").parse(text.get_text())
-                text.set_parse_math(True)
-
-
-def picture(figure: Figure) -> dict[str, str]:
-    """A figure by MIME type. If its font lacks a letter it is SVG, and the browser finds one."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", _MISSING_GLYPH)
-        image = png(figure)
-    if any(re.match(_MISSING_GLYPH, str(each.message)) for each in caught):
-        return {"image/svg+xml": svg(figure)}
-    return {"image/png": base64.b64encode(image).decode()}
-
-
-def svg(figure: Figure) -> str:
-    """A figure as vectors, with its text as text."""
-    text = io.StringIO()
-    figure.savefig(text, format="svg", metadata={"Date": None}, facecolor="white")
-    return text.getvalue()
-
-
-def png(figure: Figure) -> bytes:
-    """A figure as a small PNG. A palette of 256 colours takes a third of the space."""
-    raw, packed = io.BytesIO(), io.BytesIO()
-    _settle_text(figure)
-    figure.savefig(raw, format="tiff", dpi=_DOTS_PER_INCH, facecolor="white")
-    figure.set_layout_engine("none")  # Laying out is most of the cost of drawing it again.
-    image = Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-    image.save(packed, "png")
-    return packed.getvalue()
-
-
-class Plot(Figure):
-    """A figure that shows itself in a notebook, without pyplot holding on to it."""
-
-    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        return png(self), {"width": round(self.get_figwidth() * 96)}
-
-
-def panels(
-    titles: Sequence[str] | int = 1,
-    columns: int = 3,
-    height: float = 2.6,
-    *,
-    x: str = "",
-    y: str = "",
-    **sharing: Any,
-) -> tuple[Figure, list[Axes]]:
-    """A page-wide figure with a panel for each title, in rows `height` inches high.
-
-    `x` and `y` label the axes of all the panels at once. `sharex` and `sharey` are passed on.
-    """
-    use_style()
-    names = [""] * titles if isinstance(titles, int) else list(titles)
-    columns = min(columns, len(names))
-    rows = math.ceil(len(names) / columns)
-    figure = Plot(figsize=(_WIDTH_INCHES, height * rows + 0.5), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
-    for spare in axes[len(names) :]:
-        spare.remove()
-    for place, (ax, name) in enumerate(zip(axes, names, strict=False)):
-        ax.set_title(str(name))
-        if place + columns >= len(names):
-            ax.set_xlabel(x)
-            ax.tick_params(labelbottom=True)
-    if y and rows > 1:
-        figure.supylabel(y)
-    else:
-        axes[0].set_ylabel(y)
-    return figure, axes[: len(names)]
-
-
-def legend(figure: Figure, columns: int = 4) -> None:
-    """One legend above the panels, for everything labelled in any of them."""
-    entries: dict[str, Any] = {}
-    for ax in figure.axes:
-        handles, labels = ax.get_legend_handles_labels()
-        entries |= {k: v for k, v in zip(labels, handles, strict=True) if k not in entries}
-        if own := ax.get_legend():
-            own.remove()
-    figure.legends.clear()
-    if entries:
-        box = figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
-        for mark in box.get_lines():
-            mark.set_markersize(max(mark.get_markersize(), 5))  # Or its colour cannot be told.
 
 
 def band(
@@ -223,6 +79,70 @@ def zeh(ax: Axes, statistics: pd.DataFrame, name: str, along: str, hue: str | No
     ax.grid(False, axis="x")
 
 
+def zehs(
+    statistics: pd.DataFrame,
+    titles: Mapping[str, str],
+    along: str,
+    hue: str | None = None,
+    **options: Any,
+) -> Figure:
+    """A `zeh` plot for each statistic in `titles`, under the title that it maps to."""
+    figure, axes = panels(list(titles.values()), **{"height": 2.2, "sharex": True} | options)
+    for ax, name in zip(axes, titles, strict=True):
+        own = statistics["statistic"].isin([f"{name}_p{percent}" for percent in BANDS])
+        zeh(ax, statistics[own], name, along, hue)
+        ax.set_ylim(0, None)
+    legend(figure, 5)
+    return figure
+
+
+def histograms(table: pd.DataFrame, hue: str | None = None, col: str = "parameter") -> Figure:
+    """The spread of `value` in a panel for each `col`, with an outline for each `hue`."""
+    groups = {
+        name: own for name, own in table.groupby(col, sort=False) if own["value"].nunique() > 1
+    }
+    figure, axes = panels(list(groups) or 1, 4, 1.35, y="Share of draws")
+    styles = {label: line(i) for i, label in enumerate(table[hue].unique() if hue else [None])}
+    for ax, panel in zip(axes, groups.values(), strict=False):
+        edges = np.histogram_bin_edges(panel["value"], min(16, panel["value"].nunique()))
+        for label, rows in panel.groupby(hue, sort=False) if hue else [(None, panel)]:
+            colour, dashes = styles[label].values()
+            shares = np.histogram(rows["value"], edges)[0] / len(rows)
+            ax.stairs(shares, edges, color=colour, ls=dashes, lw=1.3, label=label)
+        ax.set_yticks([])
+        ax.locator_params("x", nbins=3)
+    legend(figure)
+    return figure
+
+
+def heatmaps(
+    table: pd.DataFrame,
+    rows: str,
+    columns: str,
+    col: str | None = None,
+    fmt: str = ".2f",
+    **style: Any,
+) -> Figure:
+    """A tidy table's `value` as numbers on a coloured grid, in a panel for each `col`.
+
+    `style` goes to seaborn's `heatmap`.
+    """
+    groups = dict(list(table.groupby(col, sort=False))) if col else {"": table}
+    order = {name: table[name].unique() for name in (rows, columns)}
+    across = max(1, min(3, 24 // len(order[columns])))
+    figure, axes = panels(list(groups), across, 0.7 + 0.21 * len(order[rows]))
+    style = {"cmap": "Blues", "annot_kws": {"size": 7}, "linewidths": 0.5, "cbar": False} | style
+    for ax, panel in zip(axes, groups.values(), strict=True):
+        wide = panel.pivot(index=rows, columns=columns, values="value").reindex(order[rows])
+        wide = wide.reindex(columns=order[columns]).dropna(how="all").dropna(how="all", axis=1)
+        sns.heatmap(wide, ax=ax, annot=True, fmt=fmt, xticklabels=True, yticklabels=True, **style)
+        ax.set(xlabel="", ylabel="")
+        ax.tick_params(length=0, labelsize=8)
+        ax.tick_params("y", rotation=0)
+        ax.grid(False)
+    return figure
+
+
 def agreement(ax: Axes, statistics: pd.DataFrame, label: str | None = None) -> None:
     """Our values against the published ones, with any beyond their allowance marked."""
     rows = compared(statistics)
@@ -236,11 +156,17 @@ def agreement(ax: Axes, statistics: pd.DataFrame, label: str | None = None) -> N
 
 
 def bands(
-    table: pd.DataFrame, hue: str | None = None, col: str | None = None, y: str = "", **options: Any
+    table: pd.DataFrame,
+    hue: str | None = None,
+    col: str | None = None,
+    y: str = "",
+    surveys: pd.DataFrame | None = None,
+    **options: Any,
 ) -> Figure:
     """Lines by year from a table of `Result.frame`, each within its band if it has percentiles.
 
     There is a colour for each `hue` and a panel for each `col`. `options` go to `panels`.
+    Each row of `surveys` is drawn in the panel that its own `col` names.
     """
     x = next(name for name in table if "year" in name)
     ends = [name for name in table if re.fullmatch(r"p[\d_]+", name)]
@@ -248,7 +174,7 @@ def bands(
     styles = {label: line(i) for i, label in enumerate(table[hue].unique() if hue else [None])}
     options.setdefault("height", 3.2 if len(groups) < 3 else 2.3)
     figure, axes = panels(list(groups), x="Year", y=y, **options)
-    for ax, panel in zip(axes, groups.values(), strict=True):
+    for ax, (title, panel) in zip(axes, groups.items(), strict=True):
         for label, rows in panel.groupby(hue, sort=False) if hue else [(None, panel)]:
             colour, dashes = styles[label].values()
             if ends:
@@ -256,6 +182,11 @@ def bands(
                     rows[x], rows[ends[0]], rows[ends[-1]], color=colour, alpha=0.15, lw=0
                 )
             ax.plot(rows[x], rows["p50" if ends else "value"], dashes, color=colour, label=label)
+        if surveys is not None and len(seen := surveys[surveys[col] == title] if col else surveys):
+            estimates(ax, seen)
+        ax.locator_params("x", integer=True, nbins=5)
+    for ax in axes:
+        ax.set_ylim(min(0, ax.dataLim.y0), None)
     legend(figure, 5)
     return figure
 

@@ -42,6 +42,11 @@ def _decimals(number: float, digits: int) -> int:
     return digits if size < 1 else max(digits - 1 - math.floor(math.log10(size)), 0)
 
 
+def heading(name: str) -> str:
+    """A column's name as a heading: `set_aside` is "Set aside"."""
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
 def side_by_side(
     statistics: pd.DataFrame, rows: Sequence[str], columns: Mapping[str, str], digits: int = 3
 ) -> pd.DataFrame:
@@ -59,6 +64,20 @@ def side_by_side(
     wide = wide.reindex(keys.drop_duplicates().set_index(list(rows)).index)
     wide = wide[[name for name in columns if name in wide]].rename(columns=columns).reset_index()
     return wide.rename(columns={key: key.capitalize() for key in rows}).rename_axis(columns=None)
+
+
+def by_percentile(
+    statistics: pd.DataFrame, rows: Sequence[str], quantities: Mapping[str, str], digits: int = 3
+) -> pd.DataFrame:
+    """As `side_by_side`, with a row for each of `quantities` too, and a column for its best fit, its
+    mean and each of its percentiles, such as `_p5`."""
+    parts = statistics["statistic"].str.extract(r"(.*?)(_mean|_p[\d_]+)?$").fillna("")
+    known = parts[0].isin(list(quantities))
+    order = parts[0][known].map(list(quantities).index).sort_values(kind="stable").index
+    table = statistics.assign(quantity=parts[0].map(quantities), statistic=parts[1]).loc[order]
+    headings = {"": "Best fit", "_mean": "Mean", "_p2_5": "2.5%", "_p5": "5%", "_p50": "Median"}
+    headings |= {"_p95": "95%", "_p97_5": "97.5%"}
+    return side_by_side(table, ["quantity", *rows], headings, digits)
 
 
 def quantity(

@@ -1,5 +1,6 @@
 """The validation page: how far the reports in a folder agree with published and reference values."""
 
+import json
 from html import escape
 from pathlib import Path
 from urllib.parse import quote
@@ -7,17 +8,18 @@ from urllib.parse import quote
 import pandas as pd
 
 from whaletrials.errors import InputError
-from whaletrials.files.results import load_statistics
+from whaletrials.files.results import Result, load_statistics
 from whaletrials.reporting.html import page
 from whaletrials.reporting.tables import as_html
-from whaletrials.trials.comparison import compared
+from whaletrials.trials.comparison import compared as compared
 
 TITLE = "<h1>Do the reports agree with the published numbers?</h1>"
 _METHOD = f"""{TITLE}
-<p>Each statistic that has a published or reference value is compared with it. It agrees if the gap
-is within its allowance, which stands for the sampling error of both values and the rounding of the
-printed one. Each report says how its allowances were set; where it sets none, the allowance is three
-of our Monte Carlo errors. Every value that does not agree is listed.</p>"""
+<p>Every statistic that has a published or reference value is counted here, and none is left out. It
+agrees if the gap is within its allowance. Values printed in a paper are kept apart from the output of
+the IWC's programs, and from limits that managers announced. A gap is given as a share of the published
+value, or of ours if that is larger. Every value that does not agree is listed below.</p>"""
+_UNDESCRIBED = "Three of our Monte Carlo errors, unless the report says otherwise"
 
 
 def misses(statistics: pd.DataFrame) -> pd.DataFrame:
@@ -28,27 +30,49 @@ def misses(statistics: pd.DataFrame) -> pd.DataFrame:
     return rows.rename(columns=lambda name: headings.get(name, name.capitalize()))
 
 
+def agreement(result: Result) -> pd.DataFrame:
+    """For each source of published values: the counts, the gaps, and how the allowance was set."""
+    rows = compared(result.statistics).assign(source="Published", allowed=_UNDESCRIBED)
+    notes = json.loads(result.data.attrs.get("comparisons", "[]")) or result.run.get("comparisons")
+    for note in notes or ():
+        own = rows["statistic"].isin(note["statistics"])
+        rows.loc[own, ["source", "allowed"]] = note["source"], note["allowance"]
+    size = rows[["value", "published"]].abs().max(axis="columns").clip(lower=1e-12)
+    rows["gap"] = 100 * (rows["value"] - rows["published"]).abs() / size
+    table = rows.groupby(["source", "allowed"], sort=False).agg(
+        **{
+            "Compared": ("agrees", "size"),
+            "Agree": ("agrees", "sum"),
+            "Median gap, %": ("gap", "median"),
+            "Largest gap, %": ("gap", "max"),
+        }
+    )
+    table = table.rename_axis(["Source", "Allowance"]).reset_index()
+    return table[[*table.columns.drop("Allowance"), "Allowance"]]
+
+
+def _section(folder: Path, result: Result) -> str:
+    rows, missed = compared(result.statistics), misses(result.statistics)
+    link = f'<a href="{quote(folder.name)}/report.html">{escape(folder.name)}</a>'
+    why = "".join(f"<p>{escape(text)}</p>" for text in result.run.get("differences", []))
+    heading = f"<h2>{link}: {len(missed)} of {len(rows)} do not agree</h2>"
+    return f'{heading}{why}<div class="scroll">{as_html(missed, 4)}</div>' if len(missed) else ""
+
+
 def validation_page(folders: list[Path]) -> str:
     """The page for the reports in these folders."""
-    counts: list[tuple[object, ...]] = []
-    sections = []
+    counts, sections, others = [], [], []
     for folder in folders:
         try:
             result = load_statistics(folder)
         except InputError as error:
-            counts.append((folder.name, None, None, None, str(error)))
+            others.append(str(error))
             continue
-        rows = compared(result.statistics)
-        agree, differ = int(rows["agrees"].sum()), int((~rows["agrees"]).sum())
-        remark = "" if len(rows) else "Nothing published to compare with this run"
-        counts.append((folder.name, len(rows), agree, differ, remark))
-        if differ:
-            link = f'<a href="{quote(folder.name)}/report.html">{escape(folder.name)}</a>'
-            table = f'<div class="scroll">{as_html(misses(result.statistics), 4)}</div>'
-            why = "".join(f"<p>{escape(text)}</p>" for text in result.run.get("differences", []))
-            sections.append(f"<h2>{link}: {differ} of {len(rows)} do not agree</h2>{why}{table}")
-    summary = pd.DataFrame(
-        counts, columns=["Report", "Compared", "Agree", "Do not", ""], dtype=object
-    )
-    body = f'{_METHOD}<div class="scroll table">{as_html(summary)}</div>{"".join(sections)}'
-    return page("Validation", body)
+        if len(table := agreement(result)):
+            counts.append(table.assign(Report=folder.name).set_index("Report"))
+            sections.append(_section(folder, result))
+        else:
+            others.append(f"Nothing published to compare with {folder.name}.")
+    body = f'<div class="scroll table">{as_html(pd.concat(counts), 2)}</div>' if counts else ""
+    rest = f'<p class="small">{escape(" ".join(others))}</p>'
+    return page("Validation", _METHOD + body + rest + "".join(sections))

@@ -18,13 +18,11 @@ from whaletrials.errors import (
     choose,
 )
 from whaletrials.files.results import Result
-from whaletrials.files.table import Column, read_table
-from whaletrials.files.workspace import data_path
 from whaletrials.rules.catalogue import resolve
 from whaletrials.rules.cla import TUNINGS
 from whaletrials.rules.rule import Rule
 from whaletrials.trials import single_stock
-from whaletrials.trials.comparison import with_published
+from whaletrials.trials.comparison import PRINTED, described, read_published, with_published
 from whaletrials.trials.single_stock import CORE_TRIALS, standard_trial, standard_trials
 from whaletrials.trials.statistics import row, summarise
 from whaletrials.trials.tuning import Tuned, tune
@@ -36,15 +34,18 @@ AMENDMENT_TRIALS = ("T1-D1", "T1-S1", "T1-R1")
 _WEIGHTS = {
     "total_catch_p50": (0.4, 0.4, 0.2),
     "continuing_catch_p50": (0.4, 0.4, 0.2),
+    "continuing_catch_rescaled_p50": (0.4, 0.4, 0.2),
     "aav": (1 / 3,) * 3,
 }
-# The setting that is tuned, its bounds, the trial, its years, and the target of the paper's Table 1.
+# The setting that is tuned, its bounds, the trial, its years, and the median final depletion that the
+# paper's 400 replicates gave. That is also the target, but for C, which was tuned to 0.72 on 20,000.
 TUNED = {
     "C": ("probability", (0.3, 0.55), "F2-T1-D1", 100, 0.723),
     "NH": ("slope", (1.0, 3.0), "F2-T1-D1", 100, 0.723),
     "CL": ("probability", (0.6, 0.9), "F1-T1-D1", 300, 0.681),
     "N": ("slope", (3.0, 7.0), "F1-T1-D1", 300, 0.681),
 }
+_ADOPTED_TARGET, _ADOPTED_REPLICATES = 0.72, 20_000
 _WIDE_BOUNDS = {"probability": (0.02, 0.98), "slope": (0.05, 20.0)}
 RESPONSES = {
     "initial_depletion": ("F1-T1-R1", (0.05, 0.2, 0.4, 0.6, 0.8, 0.99)),
@@ -131,12 +132,7 @@ def _panels(statistics: pd.DataFrame) -> pd.DataFrame:
 
 def printed_table() -> pd.DataFrame:
     """Appendix 2's Table 1 under our names, with `known_miss` giving why some cannot be matched."""
-    columns = [Column(name, "text") for name in ("panel", "variant", "statistic", "trials")]
-    table = read_table(
-        data_path("cla/published_comparison.csv"),
-        [Column("years", "whole"), *columns, Column("value")],
-        "published",
-    )
+    table = read_published("cla/published_comparison.csv").astype({"years": int, "value": float})
     several = table["trials"].str.contains(";")
     name = (
         table["statistic"]
@@ -177,6 +173,17 @@ def compare(statistics: pd.DataFrame, replicates: int) -> pd.DataFrame:
     )
 
 
+def with_allowances(result: Result) -> Result:
+    """The result, saying for the validation page how the allowances here were set."""
+    names = list(result.statistics.dropna(subset="published")["statistic"].unique())
+    words = (
+        "3.5 standard errors of a run of 400, plus 0.002; for a tuning, 3.5 joint errors; 0.012 or "
+        "0.025 for the depletion at a published tuning. These were set after a prototype's gaps had "
+        "been seen, so they are more than sampling error"
+    )
+    return described(result, names, PRINTED, words)
+
+
 def published_setting(variant: str) -> float:
     """The published value of the setting by which a variant is tuned."""
     return float(getattr(TUNINGS[variant], TUNED[variant][0]))
@@ -207,6 +214,9 @@ def retune(
         count = (
             replicates if years == 100 else max(replicates // 10, min(replicates, PAPER_REPLICATES))
         )
+        aim, theirs = (
+            (_ADOPTED_TARGET, _ADOPTED_REPLICATES) if name == "C" else (printed, PAPER_REPLICATES)
+        )
         rule = resolve(name, zero_closes_hunt=zero_closes_hunt)[name]
         as_paper = target is None and replace(
             standard_trial(trial, **settings), name=""
@@ -214,7 +224,7 @@ def retune(
         found = tunings[name] = tune(
             rule,
             setting,
-            target=printed if target is None else target,
+            target=aim if target is None else target,
             trial=trial,
             years=years,
             seed=seed,
@@ -233,7 +243,7 @@ def retune(
         if as_paper:
             tuned |= {
                 "published": published_setting(name),
-                "allowance": 3.5 * found.mc_error * np.sqrt(1 + count / PAPER_REPLICATES),
+                "allowance": 3.5 * found.mc_error * np.sqrt(1 + count / theirs),
             }
             own_error = 2 * check["mc_error"] * (count < 2000)
             check |= {

@@ -47,7 +47,13 @@ CORE_TRIALS = ("T1-D1", "T1-S1", "T1-R1", "T1-D4", "T1-R4", "T1-D7", "T1-R7",
 _ON_BOTH_BASES = [f"{basis}-{name}" for basis in ("F1", "F2") for name in CORE_TRIALS]
 _BIAS = {"T1": 1.0, "T2": 0.5, "T3": 1.5}
 _DEPLETION = {"D": 0.99, "S": 0.6, "R": 0.3}
-_SUMMARISED = ("final_depletion", "lowest_depletion", "total_catch", "continuing_catch")
+_SUMMARISED = (
+    "final_depletion",
+    "lowest_depletion",
+    "total_catch",
+    "continuing_catch",
+    "continuing_catch_rescaled",
+)
 STANDARD_LIFE = life_history((0.04, 0.07), 7, 1.2, 7, 1.2, 20)
 
 
@@ -212,12 +218,15 @@ def _task(
     run = project(trial, rule, years, futures, np.full(len(futures.replicates), capacity))
     depletion, catch = run["depletion"], run["catch"]
     sizes, yields = _yield_curve(trial.productivity)
-    lasting = np.minimum(catch, np.interp(depletion[:-1], sizes, yields))[-10:]
+    lasting, life = np.interp(depletion[:-1][-10:], sizes, yields), trial.productivity.life
+    mature_share = (life.maturity @ life.per_calf()) / (life.component("1+") @ life.per_calf())
     return {
         "final_depletion": depletion[-1],
         "lowest_depletion": depletion.min(axis=0),
         "total_catch": catch.sum(axis=0),
-        "continuing_catch": 100 * lasting.mean(axis=0),
+        "continuing_catch": 100 * np.minimum(catch[-10:], lasting).mean(axis=0),
+        # The IWC's printed values behave as if the yield were scaled by K(mature)/K(1+).
+        "continuing_catch_rescaled": 100 * np.minimum(catch[-10:], mature_share * lasting).mean(0),
         "changes": abs(np.diff(catch, axis=0)).sum(axis=0),
         "changed": catch[:-1].sum(axis=0),
     } | {name: values.astype(np.float32) for name, values in run.items() if paths}

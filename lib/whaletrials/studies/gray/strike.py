@@ -15,11 +15,9 @@ from scipy import stats
 
 from whaletrials.errors import InputError, as_list, check_number, check_whole
 from whaletrials.files.results import Result
-from whaletrials.files.table import Column, read_table
-from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
 from whaletrials.running.streams import stream
-from whaletrials.trials.comparison import with_published
+from whaletrials.trials.comparison import PRINTED, read_published, with_comparison
 from whaletrials.trials.statistics import mean_row, row, summarise
 
 MOST_DRAWS = 10_000_000
@@ -173,9 +171,8 @@ def variance_share(values: Array, chance: Array, parts: int = 10) -> tuple[float
 
 def compare(result: Result, analyses: list[str]) -> Result:
     """Add the printed values of these analyses. Each is allowed its rounding and 1.5%."""
-    columns = [Column("analysis", "text"), Column("events", "whole"), Column("statistic", "text")]
-    columns += [Column("published"), Column("decimals", "whole")]
-    printed = read_table(data_path("wnp_strike/published.csv"), columns, "published")
-    printed["allowance"] = 0.5 * 10.0 ** -printed.pop("decimals") + 0.015 * printed["published"]
-    printed = printed[printed["analysis"].isin(analyses)]
-    return Result(with_published(result.statistics, printed), result.data)
+    printed = read_published("wnp_strike/published.csv")
+    rounding = 0.5 * 10.0 ** -printed.pop("decimals").astype(int)
+    printed["allowance"] = rounding + 0.015 * printed["published"]
+    words = "The rounding of the printed value, and 1.5% of it for the paper's 50,000 draws"
+    return with_comparison(result, printed[printed["analysis"].isin(analyses)], PRINTED, words)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -79,24 +79,39 @@ def best_fits(
     return found
 
 
-def assess(study: Study, replicates: int = 0, seed: int = 1, starts: int = 3) -> Assessment:
+class Searches(NamedTuple):
+    """By trial: the best fit with the number of starts that reached it, profiles, and refits."""
+
+    found: dict[str, tuple[Minimum, int]]
+    profiles: dict[str, list[Arrays]]
+    refits: dict[str, list[Arrays]]
+
+
+def search(study: Study, replicates: int, seed: int, starts: int) -> Searches:
     """Fit every trial of a study to the actual data, and then to `replicates` resampled sets."""
-    (replicates, starts), seed, models = (
-        check_effort(study, replicates, starts),
-        check_seed(seed),
-        study.models,
-    )
+    replicates, starts = check_effort(study, replicates, starts)
+    seed, models = check_seed(seed), study.models
     found = best_fits(models, starts, seed, "Best fits")
     best = {key: minimum.point for key, (minimum, _) in found.items()}
     snapshots = {key: [(model, best[key])] for key, model in models.items() if not model.history}
     profiles = run_grouped(conditioning.profile_task, snapshots, "Profiles")
     runs = batches(replicates, _BATCH)
     work = {key: [(model, best[key], seed, run) for run in runs] for key, model in models.items()}
-    refits = run_grouped(conditioning.replicate_task, work, "Replicates")
+    return Searches(found, profiles, run_grouped(conditioning.replicate_task, work, "Replicates"))
 
+
+def assess(study: Study, replicates: int = 0, seed: int = 1, starts: int = 3) -> Assessment:
+    """Search, and summarise what was found."""
+    return summarised(study, search(study, replicates, seed, starts))
+
+
+def summarised(study: Study, searches: Searches) -> Assessment:
+    """Every output of the fits, with the study's own future."""
+    (found, profiles, refits), models = searches, study.models
+    best = {key: minimum.point for key, (minimum, _) in found.items()}
     rows, data, fits, free = [], [], [], []
     for key, model in models.items():
-        drawn = joined(refits[key]) if replicates else {}
+        drawn = joined(refits[key]) if refits[key] else {}
         points = np.column_stack([best[key], *([drawn["points"]] if drawn else [])])
         values, labels = outputs(model, points), _labels(model)
         fits.append(_fit_table(model, best[key]).assign(hypothesis=key))

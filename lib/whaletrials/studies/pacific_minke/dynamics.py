@@ -134,18 +134,18 @@ def _set_catches(catches: Array, wanted: Array) -> bool:
 
 
 @step
-def _renew(
-    numbers: Array, biology: Biology, mothers: Array, depletion: Array, flows: Array
+def _annual_update(
+    numbers: Array, biology: Biology, mature_females: Array, depletion: Array, flows: Array
 ) -> None:
     """B.1 and C.1."""
     steps.survive_and_age(numbers, biology.survival)
     steps.disperse(numbers, biology.links, biology.dispersal, flows)
-    steps.count_mature_females(numbers, biology.maturity, mothers)
+    steps.count_mature_females(numbers, biology.maturity, mature_females)
     for lane in blocks(numbers.shape[-1]):
         for stock in range(len(numbers)):
-            depletion[stock, lane] = mothers[stock, lane] / biology.capacity[stock, lane]
+            depletion[stock, lane] = mature_females[stock, lane] / biology.capacity[stock, lane]
     rates = biology.birth_rate, biology.resilience, biology.compensation
-    steps.give_birth(numbers, mothers, depletion, rates[0], rates[1], rates[2], 0.0)
+    steps.give_birth(numbers, mature_females, depletion, rates[0], rates[1], rates[2], 0.0)
 
 
 @kernel
@@ -156,7 +156,7 @@ def advance(numbers: Array, biology: Biology, hunt: Hunt, nets: Nets, record: Re
     by_group = stocks, biology.weights.shape[1], 2, lanes
     scratch = np.empty(by_group), np.empty(by_group), np.empty((2, grounds, 2, lanes))
     wanted, whales = np.empty((grounds, 2, lanes)), np.empty((netted, 2, lanes))
-    mothers, depletion = np.empty((stocks, lanes)), np.empty((stocks, lanes))
+    mature_females, depletion = np.empty((stocks, lanes)), np.empty((stocks, lanes))
     totals, flows = np.empty((netted, lanes)), np.empty((len(biology.links), lanes))
     for year in range(len(record.tallies)):
         for component in range(len(biology.weights)):
@@ -176,4 +176,4 @@ def advance(numbers: Array, biology: Biology, hunt: Hunt, nets: Nets, record: Re
                 _remove(
                     numbers, weights, hunt.mixing[month], wanted, hunt.areas, scratch, record, taken
                 )
-        _renew(numbers, biology, mothers, depletion, flows)
+        _annual_update(numbers, biology, mature_females, depletion, flows)

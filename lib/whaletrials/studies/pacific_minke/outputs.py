@@ -77,18 +77,18 @@ def _distribution(tallies: Array, shares: Array) -> Iterator[Output]:
 def _status(past: Record, future: Record) -> Iterator[Output]:
     """Statistics 2 to 4, and the trajectories behind them."""
     tallies, now = np.concatenate([past.tallies, future.tallies]), len(past.tallies) - 1
-    mothers = tallies[:, MATURE, :, :, FEMALE].sum(axis=2)
-    yield Output("mature_females", ("year", "stock"), mothers)
+    females = tallies[:, MATURE, :, :, FEMALE].sum(axis=2)
+    yield Output("mature_females", ("year", "stock"), females)
     yield Output("whales", ("year", "stock"), tallies[:, ONE_PLUS].sum(axis=(2, 3)))
-    yield Output("initial_mature_females", ("stock",), mothers[0])
+    yield Output("initial_mature_females", ("stock",), females[0])
     moments = {
-        "current": mothers[now],
-        "final": mothers[-1],
-        "lowest": mothers[now + 1 :].min(axis=0),
+        "current": females[now],
+        "final": females[-1],
+        "lowest": females[now + 1 :].min(axis=0),
     }
     for name, values in moments.items():
         yield Output(f"{name}_mature_females", ("stock",), values)
-        yield Output(f"{name}_depletion", ("stock",), values / mothers[0])
+        yield Output(f"{name}_depletion", ("stock",), values / females[0])
 
 
 def _catches(history: History, past: Record, future: Record, held: Array) -> Iterator[Output]:
@@ -140,10 +140,10 @@ def _diagnostics(
         yield Output(f"sea_of_japan_abundance_{year}", (), in_sea.sum(axis=(0, 1)))
     if "J" in stocks:
         j = stocks.index("J")
-        mothers = past.tallies[span(1973, 1975), MATURE, j, :, FEMALE].sum(axis=0)
-        north = (mothers * inside(area_places("12SW+12NE"), "Jun-Aug")[j]).sum(axis=0)
+        females = past.tallies[span(1973, 1975), MATURE, j, :, FEMALE].sum(axis=0)
+        north = (females * inside(area_places("12SW+12NE"), "Jun-Aug")[j]).sum(axis=0)
         yield Output(
-            "percent_j_females_in_12", (), 100 * north / np.maximum(mothers.sum(axis=0), 1e-300)
+            "percent_j_females_in_12", (), 100 * north / np.maximum(females.sum(axis=0), 1e-300)
         )
         japan = np.delete(past.taken[:, span(1993, 1998)], _NOT_JAPAN, axis=2).sum(axis=(0, 1, 2))
         total = japan.sum(axis=0)

@@ -4,8 +4,6 @@ Its catches, nets and parameters are invented. It has every observation of the r
 more surveys and genetic samples besides, since the real ones leave many gammas undetermined.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -59,20 +57,11 @@ def files() -> dict[str, Path]:
     return {name: data_path(f"wnp_minke/synthetic/{name}.csv") for name in names}
 
 
-@contextmanager
-def _unremarked() -> Iterator[None]:
-    """A report's remarks are on the analyst's files, not on these."""
-    before = dict(record.readings)
-    yield
-    record.readings.clear()
-    record.readings.update(before)
-
-
 def is_used_by(study: Study) -> bool:
     """Whether a study was given any of the synthetic tables, or a copy of one."""
     if not (removals := study.removals):
         return False
-    with _unremarked():
+    with record.unrecorded():
         catches, *netting = files().values()
         invented = _contents(read_direct(catches), read_net_records(*netting))
     given = _contents(removals.catches, removals.records)
@@ -157,7 +146,7 @@ def truths(hypotheses: list[str]) -> dict[str, Truth]:
     }
     known = [hypothesis for hypothesis in hypotheses if hypothesis in values] or list(values)[:1]
     tables: dict[str, Any] = files()
-    with _unremarked():
+    with record.unrecorded():
         study = prepare(known, dispersal=DISPERSAL, **tables)
     return {key: _truth(model, values[key]) for key, model in study.models.items()}
 

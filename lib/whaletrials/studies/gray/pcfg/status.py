@@ -8,8 +8,8 @@ import xarray as xr
 
 from whaletrials.errors import check_number, check_whole
 from whaletrials.files.results import Result
-from whaletrials.files.table import Column, read_table
-from whaletrials.files.workspace import data_path
+from whaletrials.fitting.diagnostics import prior_notes, with_fit_check
+from whaletrials.fitting.posterior import sampler_statistics, stuck
 from whaletrials.numerics.kernel import Array
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import stream
@@ -17,13 +17,15 @@ from whaletrials.running.tasks import joined, run_tasks
 from whaletrials.studies.gray.pcfg.conditioning import Problem, condition
 from whaletrials.studies.gray.pcfg.dynamics import FIRST_YEAR, derive, feasible
 from whaletrials.studies.gray.pcfg.history import reconstruct
-from whaletrials.trials.comparison import with_published
+from whaletrials.studies.gray.pcfg.status_cases import problems as problems
+from whaletrials.studies.gray.pcfg.status_cases import read_cases as read_cases
+from whaletrials.trials.comparison import PRINTED, read_published, with_comparison
 from whaletrials.trials.statistics import BANDS, Rows, percentiles, row
 
 MOST_RUNS = 40
 PLAIN_DRAWS, PLAIN_KEPT = 1_000_000, 5_000  # The paper's steps (d) and (e).
-# The `cut_` statistics leave out draws whose (N/K)^z in 1930 is below this. It was chosen to match
-# the printed MNPLs, so it serves only to explain them and never enters the results proper.
+# The `cut_` statistics leave out draws whose (N/K)^z in 1930 is below this. The IWC's program
+# loses much the same draws, so this explains the printed values. It never enters the results proper.
 LEAST_CROWDING = 1e-8
 _STOCKS = ("north", "pcfg")
 _KEPT = 2000  # Draws of each case in the saved result.
@@ -68,7 +70,22 @@ def assess(problems: dict[str, Problem], sampling: Sampling, seed: int) -> Resul
     parts = [_dataset(problems[case], done, seed) for case, done in runs.items()]
     data = xr.concat(parts, pd.Index(list(runs), name="case", dtype=object), join="outer")
     data.attrs = {"plot": "abundance", "headline": "p_above_mnpl_north p_above_mnpl_pcfg"}
-    return Result(pd.DataFrame(rows), data)
+    residuals = [problems[case].residuals(done[0]).assign(case=case) for case, done in runs.items()]
+    notes = [
+        note
+        for case, done in runs.items()
+        for note in prior_notes(
+            dict(
+                zip(
+                    problems[case].free, np.hstack([r["sampler_points"] for r in done]), strict=True
+                )
+            ),
+            f"case {case}",
+        )
+    ]
+    warnings = [text for case, done in runs.items() for text in stuck(done, f"case {case}")]
+    result = Result(pd.DataFrame(rows), data).extended(warnings=warnings)
+    return with_fit_check(result, pd.concat(residuals), notes)
 
 
 def _with_status(problem: Problem, draws: Arrays) -> Arrays:
@@ -156,21 +173,8 @@ def _statistics(case: str, runs: list[Arrays], seed: int) -> Rows:
         for name, value in _measures(_pooled(runs), seed).items()
     ]
     evidence = pd.Series([float(run["sampler_log_evidence"]) for run in runs])
-    diagnostics = {
-        "runs": len(runs),
-        "memory": max(run["sampler_memory"] for run in runs),
-        "acceptance": min(run["sampler_acceptance"][-1] for run in runs),
-        "distinct_share": min(run["sampler_distinct_share"] for run in runs),
-        "r_hat": r_hat(np.array([run["sampler_points"] for run in runs])),
-    }
     rows.append(row("log_evidence", evidence.mean(), evidence.sem(), case=case))
-    return rows + [row(f"sampler_{name}", value, case=case) for name, value in diagnostics.items()]
-
-
-def r_hat(points: Array) -> float:
-    """Gelman and Rubin's ratio for the worst coordinate of points[run, coordinate, particle]."""
-    between, within = points.mean(axis=2).var(axis=0, ddof=1), points.var(axis=2).mean(axis=0)
-    return float(np.sqrt(1 + between / within).max())
+    return rows + [row(name, value, case=case) for name, value in sampler_statistics(runs).items()]
 
 
 def _feasible_prior(problem: Problem, seed: int) -> Arrays:
@@ -223,8 +227,9 @@ def compare(result: Result, cases: pd.DataFrame, problems: dict[str, Problem]) -
 
     A probability is allowed 0.06, and a percentile its rounding and a tenth of its prior's range.
     """
-    columns = [Column("case", "text"), Column("quantity", "text"), Column("value")]
-    printed = read_table(data_path("gray/published_osp.csv"), columns, "published")
+    printed = read_published("gray/published_osp.csv")[["case", "quantity", "value"]].astype(
+        {"value": float}
+    )
     printed = printed.rename(columns={"quantity": "statistic", "value": "published"})
     printed = printed[printed["case"].isin([c for c in cases.index if problems[c].as_published])]
 
@@ -233,5 +238,7 @@ def compare(result: Result, cases: pd.DataFrame, problems: dict[str, Problem]) -
         return 0.0005 + 0.1 * float(np.ptp(problems[case].priors[name])) if name else 0.06
 
     allowances = list(map(allowance, printed["case"], printed["statistic"]))
-    statistics = with_published(result.statistics, printed.assign(allowance=allowances))
-    return Result(statistics, result.data)
+    words = (
+        "0.06 for a probability; for a percentile, its rounding and a tenth of its prior's range"
+    )
+    return with_comparison(result, printed.assign(allowance=allowances), PRINTED, words)

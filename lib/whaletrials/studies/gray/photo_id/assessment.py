@@ -1,28 +1,34 @@
 """Fitting the cases to a catalogue, choosing among them, and handing on the estimates."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from whaletrials.files.results import Result
+from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.running.store import Arrays
 from whaletrials.running.tasks import run_tasks
 from whaletrials.studies.gray.photo_id.catalogue import Catalogue
-from whaletrials.studies.gray.photo_id.design import Case
+from whaletrials.studies.gray.photo_id.design import MOST_CLASSES, Case
 from whaletrials.studies.gray.photo_id.estimates import NUMBERS, PARTS, RATES, estimate
+from whaletrials.studies.gray.photo_id.residuals import residual_table
 from whaletrials.studies.gray.photo_id.stages import COMPONENT_NAMES
 from whaletrials.trials.statistics import Rows, row
 
 COLUMNS = ["case", "year", "statistic", "value", "mc_error"]
 _LONG_NAMES = {
     "abundance": "Whales aged 1+",
-    "reproductive_females": "Reproductive females",
+    "reproductive_females": "Reproductive females, whales",
     "western_breeders": "Western breeders aged 1+",
     "western_reproductive_females": "Western reproductive females",
     "immigrants": "Expected immigrants aged 1+",
     "transients": "Expected transients seen",
     "sighting": "Chance of being seen",
     "seen": "Whales seen",
+    "known_alive": "Whales aged 1+ that the sightings prove alive",
 }
 
 
@@ -32,7 +38,7 @@ def _best_case(fits: dict[str, Arrays]) -> str:
 
 
 def assess(catalogue: Catalogue, cases: dict[str, Case], transients: bool = False) -> Result:
-    """Fit each case. `data.attrs["chosen"]` names the one that AIC prefers."""
+    """Fit each case. `data.attrs["chosen"]` names the one that AIC prefers, whose fit is checked."""
     tasks = [(catalogue, case.suited_to(catalogue), transients) for case in cases.values()]
     fits = dict(zip(cases, run_tasks(estimate, tasks, "Fitting cases"), strict=True))
     chosen = _best_case(fits)
@@ -54,13 +60,57 @@ def assess(catalogue: Catalogue, cases: dict[str, Case], transients: bool = Fals
         plot="abundance",
         headline="aic survival",
     )
-    return Result(pd.DataFrame(rows).reindex(columns=COLUMNS), data)
+    fit, result = fits[chosen], Result(pd.DataFrame(rows).reindex(columns=COLUMNS), data)
+    weak = ", ".join(name for name in RATES if fit.get(f"{name}_information", 1) < 0.5)
+    notes = [f"These rates rest more on their priors than on the data: {weak}."] if weak else []
+    residuals = residual_table(fit["forecasts"], catalogue.years).assign(case=chosen)
+    result = with_fit_check(result, residuals, notes)
+    return result.extended(warnings=_warnings(catalogue, fits, chosen, transients))
+
+
+def _warnings(
+    catalogue: Catalogue, fits: dict[str, Arrays], chosen: str, transients: bool
+) -> Iterator[str]:
+    if failed := ", ".join(name for name, fit in fits.items() if not fit["converged"]):
+        yield f"These fits did not converge, and should not be relied on: {failed}."
+    # Short of immigrants, a fit can only find more recruits by making more of the calves female.
+    female_share, _, lowest, _ = fits[chosen]["female_share"]
+    if lowest > 0.5 and not transients:
+        yield (
+            f"The fit needs {female_share:.0%} of calves to be female. That suggests more newcomers "
+            "than births can explain, which biases the estimates: try transients=true."
+        )
+    if not catalogue.truth:
+        yield (
+            f"The estimate for {catalogue.years[-1]} is the least sure, and may be too low by more "
+            "than its interval allows. Only later seasons can tell absent whales from dead ones, "
+            "and new residents from visitors."
+        )
+
+
+def with_classes(result: Result, catalogue: Catalogue, case: Case, transients: bool) -> Result:
+    """Add the chosen `case` with one to five availability classes, which no interval allows for.
+
+    The table `classes` has its trajectories, and statistics such as `classes_2_aic` each fit.
+    """
+    counts, name = range(1, MOST_CLASSES + 1), result.data.attrs["chosen"]
+    tasks = [(catalogue, replace(case.suited_to(catalogue), classes=n), transients) for n in counts]
+    rows, tables = [], []
+    for count, fit in zip(counts, run_tasks(estimate, tasks, "Classes"), strict=True):
+        own = {key: fit[key] for key in ("abundance", "aic", "converged")}
+        rows += [
+            r | {"statistic": f"classes_{count}_{r['statistic']}"}
+            for r in _rows(own, catalogue, name)
+        ]
+        columns = dict(zip(("value", "se", "low", "high"), own.pop("abundance"), strict=True))
+        tables.append(pd.DataFrame({"classes": count, "year": catalogue.years} | columns | own))
+    return result.extended(pd.DataFrame(rows), classes=pd.concat(tables))
 
 
 def _rows(fit: Arrays, catalogue: Catalogue, case: str) -> Rows:
     rows = []
     for name, values in fit.items():
-        if name == "sighting":
+        if name in ("sighting", "forecasts"):
             continue
         has_parts = name in (*NUMBERS, *RATES, "growth", "migrating_share")
         for part, each in zip(PARTS, values if has_parts else [values], strict=False):
@@ -83,6 +133,7 @@ def _dataset(fits: dict[str, Arrays], catalogue: Catalogue) -> xr.Dataset:
         data[name] = ("case", "year"), stacked(name)
     data["sighting"] = ("case", "year", "component"), stacked("sighting")
     data["seen"] = "year", (catalogue.records > 0).sum(axis=0)
+    data["known_alive"] = "year", catalogue.known_alive
     label = " (synthetic)" if catalogue.truth else ""
     for name in map(str, data):
         data[name].attrs["long_name"] = _LONG_NAMES[name] + label

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError, as_list, check_number, check_whole
+from whaletrials.files import record
 from whaletrials.files.choices import Source
 from whaletrials.files.encounters import NAMES, WHALE, read_sightings
 from whaletrials.files.table import YEAR, Column, fail, read_table
@@ -15,8 +16,11 @@ from whaletrials.numerics.kernel import Array
 from whaletrials.studies.gray.photo_id import stages
 from whaletrials.studies.gray.photo_id.stages import FEMALE, MALE, UNSEXED
 
-MOSTWHALES, MOST_SEASONS, FEWEST_SEASONS = 20_000, 100, 3
+MOST_WHALES, MOST_SEASONS, FEWEST_SEASONS = 20_000, 100, 3
 MATCH_LAG = 6  # Years from its first sighting until a whale is looked for in Mexico.
+# A component has effects of its own only if this many whales are known to belong to it, and this
+# share of the whales that were seen in two years or more.
+FEWEST_LABELLED, LEAST_LABELLED_SHARE = 10, 0.05
 
 _CALF = Column("calf", "text", ("calf id", "whale", *NAMES))
 _MOTHER = Column("mother", "text", ("mother id", "mom", "dam"), blank=True)
@@ -73,6 +77,27 @@ class Catalogue:
         """Whether any whale's age or sex is known."""
         return bool(self.is_calf.any() or (self.sex != UNSEXED).any())
 
+    @property
+    def labelled(self) -> tuple[int, ...]:
+        """The components that the data tell apart from adult females without a calf."""
+        again, calves = (self.records > 0).sum(axis=1) > 1, self.is_calf.any(axis=1)
+        mothers = (self.records == stages.WITH_CALF).any(axis=1)
+        whales = {
+            stages.CALF: calves.sum(),
+            stages.SUBADULT: (calves & again).sum(),
+            stages.GROWN_MALE: (again & (self.sex == MALE)).sum(),
+            stages.MOTHER: mothers.sum(),
+        }
+        least = max(FEWEST_LABELLED, LEAST_LABELLED_SHARE * again.sum())
+        return tuple(component for component, count in whales.items() if count >= least)
+
+    @property
+    def known_alive(self) -> Array:
+        """[year] The whales that were certainly alive and aged 1+: seen before, and then or after."""
+        so_far = (self.records > 0).cumsum(axis=1)
+        before = so_far - (self.records > 0)
+        return ((before > 0) & (before < so_far[:, -1:])).sum(axis=0)
+
     def counts(self) -> dict[str, int]:
         """The size of each kind of data."""
         totals = {
@@ -120,20 +145,23 @@ def read_catalogue(
     reader.mark_calves()
     if matches is not None:
         reader.add_matches(matches, chances)
-    return replace(reader.catalogue, remarks=tuple(reader.remarks))
+    return replace(reader.catalogue, remarks=tuple(record.reading_of(reader.table).remarks))
 
 
 def _read_sightings(source: Source) -> pd.DataFrame:
     table = read_sightings(source)
     name, years = table.attrs["source"], table["year"]
     if years.nunique() < FEWEST_SEASONS:
-        raise InputError(f"{name}: sightings from at least {FEWEST_SEASONS} years are needed.")
+        raise InputError(
+            f"{name}: sightings from at least {FEWEST_SEASONS} years are needed to tell deaths from "
+            f"whales that were missed, and it has only {' and '.join(map(str, sorted(set(years))))}."
+        )
     if years.max() - years.min() >= MOST_SEASONS:
         place = (years - years.median()).abs().argmax()
         cause = f"with {years.iloc[place]}, the sightings span more than the limit of {MOST_SEASONS} years"
         raise fail(table, table.index[place], "year", cause)
-    if table["whale"].nunique() > MOSTWHALES:
-        raise InputError(f"{name}: the catalogue is over the limit of {MOSTWHALES:,} whales.")
+    if table["whale"].nunique() > MOST_WHALES:
+        raise InputError(f"{name}: the catalogue is over the limit of {MOST_WHALES:,} whales.")
     if table.groupby("whale")["year"].nunique().max() < 2:
         raise InputError(f"{name}: no whale was seen in two years, so nothing can be estimated.")
     return table
@@ -143,7 +171,7 @@ class _Reader:
     """Fills in a catalogue table by table, refusing what cannot be true."""
 
     def __init__(self, sightings: Source) -> None:
-        table = _read_sightings(sightings)
+        self.table = table = _read_sightings(sightings)
         self.index = {name: place for place, name in enumerate(table["whale"].unique())}
         self.firsts = table.drop_duplicates("whale")
         self.first_rows = {name: place for place, name in enumerate(self.firsts["whale"])}
@@ -164,14 +192,13 @@ class _Reader:
         self.males: set[str] = set()
         self.born: dict[str, int] = {}
         self.mothers: dict[str, tuple[str, pd.DataFrame, int]] = {}  # With the table and row.
-        self.remarks: list[str] = []
         gaps = self.years[~self.catalogue.surveyed]
-        self.remark("Years with no sightings, taken to have had no field season", gaps)
+        self.remark("years with no sightings, taken to have had no field season", gaps)
 
     def remark(self, what: str, items: Iterable[object]) -> None:
         if names := list(dict.fromkeys(str(item) for item in items)):
             more = f" and {len(names) - 8:,} more" if names[8:] else ""
-            self.remarks.append(f"{what}: {', '.join(names[:8])}{more}.")
+            record.remark(self.table, f": {what}: {', '.join(names[:8])}{more}.")
 
     def add_sexes(self, source: Source) -> None:
         sex = Column("sex", "text", ("gender",), blank=True, choices=_SEXES)
@@ -181,7 +208,7 @@ class _Reader:
             if whale in self.index and name in ("female", "male"):
                 self.catalogue.sex[self.index[whale]] = FEMALE if name == "female" else MALE
         strangers = [whale for whale in table["whale"] if whale not in self.index]
-        self.remark("Sexes not used, since the whale is not in the sightings", strangers)
+        self.remark("sexes not used, since the whale is not in the sightings", strangers)
 
     def add_births(self, source: Source, columns: list[Column], what: str) -> None:
         table = read_table(source, columns, what, key=["calf"])
@@ -244,8 +271,8 @@ class _Reader:
                 self.catalogue.mother[whale] = self.index[mother]
             elif mother:
                 parted.append(calf)
-        self.remark("Births not used, since the sightings lack the calf in that year", elsewhere)
-        self.remark("Calves taken as alone, since the sightings lack the mother that year", parted)
+        self.remark("births not used, since the sightings lack the calf in that year", elsewhere)
+        self.remark("calves taken as alone, since the sightings lack the mother that year", parted)
 
     def add_matches(self, source: Source, chances: Array) -> None:
         kind = Column("kind", "text", ("type", "method"), required=False, choices=_KINDS)
@@ -266,12 +293,13 @@ class _Reader:
             else:
                 unused.append(f"{cells['whale']} in {cells['year']}")
         self.remark(
-            "Matches not used, being outside match_years, after the winter that follows the last "
+            "matches not used, being outside match_years, after the winter that follows the last "
             f"season, or within {MATCH_LAG} years of the first sighting",
             unused,
         )
         if looked_for.any() and not catalogue.matched.any():
-            self.remarks.append(
-                "No photographic match counts. The fit takes it that Mexico was searched in "
-                "match_years and that none of these whales was found."
+            record.remark(
+                self.table,
+                ": no photographic match counts. The fit takes it that Mexico was searched in "
+                "match_years and that none of these whales was found.",
             )

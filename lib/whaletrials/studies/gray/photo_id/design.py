@@ -15,8 +15,8 @@ from whaletrials.studies.gray.photo_id import stages
 from whaletrials.studies.gray.photo_id.catalogue import Catalogue
 
 _SWITCHES = ("component", "year_component", "class_component", "calving_year", "calf_survival_year")
-_YES_OR_NO = {"yes": "yes", "no": "no", "1": "yes", "0": "no", "true": "yes", "false": "no"}
 _STARTING_SD = 0.5
+MOST_CLASSES = 5
 
 
 @dataclass(frozen=True)
@@ -30,28 +30,29 @@ class Case:
     class_component: bool = False
     calving_year: bool = False
     calf_survival_year: bool = False
+    pooled: tuple[int, ...] = ()  # Components that are seen as adult females without a calf are.
 
     def suited_to(self, catalogue: Catalogue) -> "Case":
-        """This case without the distinctions that the catalogue records for no whale.
+        """This case without the distinctions that the catalogue does not label.
 
-        Fitted to sightings alone, components would be mere availability classes under the names
+        Unlabelled components would be mere availability classes under the names
         of ages and sexes, and would bend the life history to suit that use.
         """
         case = self if catalogue.tells_stocks_apart else replace(self, stocks=1)
-        if catalogue.tells_components_apart:
-            return case
+        if labelled := catalogue.labelled:
+            return replace(case, pooled=tuple(sorted({*range(stages.OTHER_FEMALE)} - {*labelled})))
         return replace(case, component=False, year_component=False, class_component=False)
 
 
 def read_cases(cases: Any = "all", case_table: Source | None = None) -> dict[str, Case]:
     """The named cases, from the bundled table or a user's."""
     columns = [Column("case", "text"), Column("stocks", "whole", low=1, high=2)]
-    columns += [Column("classes", "whole", low=1, high=5)]
-    columns += [Column(name, "text", choices=_YES_OR_NO) for name in _SWITCHES]
+    columns += [Column("classes", "whole", low=1, high=MOST_CLASSES)]
+    columns += [Column(name, "flag") for name in _SWITCHES]
     source = data_path("sakhalin/cases.csv") if case_table is None else case_table
     table = read_table(source, columns, "cases", key=["case"]).sort_index().set_index("case")
     known = {
-        name: Case(int(row["stocks"]), int(row["classes"]), *(row[s] == "yes" for s in _SWITCHES))
+        name: Case(int(row["stocks"]), int(row["classes"]), **row[list(_SWITCHES)].to_dict())
         for name, row in table.iterrows()
     }
     return {name: known[name] for name in choose("case", cases, known)}
@@ -137,16 +138,18 @@ class Design:
         rows = self.rows["sighting"][:, catalogue.surveyed]  # [class, season, component]
         self._add("sighting", [rows], 0, 2)
         self._add("year", rows.transpose(1, 0, 2), 0, 2)
+        groups = [[each] for each in range(stages.COMPONENTS) if each not in case.pooled]
+        groups[-1] += case.pooled
         if case.component:
-            self._add("component", rows.transpose(2, 0, 1))
+            self._add("component", [rows[..., group] for group in groups])
         if case.year_component:
-            self._add("year_component", rows.reshape(case.classes, -1).T)
+            self._add("year_component", [r[:, g] for r in rows.swapaxes(0, 1) for g in groups])
         if case.classes > 1:
             # Orthonormal contrasts, the first of them linear, so that the effects add to zero.
             contrasts = np.linalg.qr(np.vander(np.arange(case.classes), increasing=True))[0].T[1:]
             self._add("class", [rows] * len(contrasts), 0, 2, contrasts[:, :, None, None])
             if case.class_component:
-                self._add("class_component", rows.transpose(0, 2, 1).reshape(-1, rows.shape[1]))
+                self._add("class_component", [r[:, g] for r in rows for g in groups])
 
     def _arrivals(self, catalogue: Catalogue, transients: bool) -> None:
         usual = float(np.log((catalogue.records > 0).sum() / catalogue.surveyed.sum()))

@@ -14,6 +14,7 @@ from whaletrials.studies.gray.photo_id.catalogue import Catalogue
 from whaletrials.studies.gray.photo_id.design import Case
 from whaletrials.studies.gray.photo_id.fit import Fit, fit, jacobian
 from whaletrials.studies.gray.photo_id.likelihood import Likelihood
+from whaletrials.studies.gray.photo_id.residuals import forecasts
 from whaletrials.studies.gray.photo_id.stages import EAST, WEST
 
 GROWTH_YEARS = 20
@@ -87,13 +88,6 @@ def _logit_normal(centre: float, error: float) -> Array:
     return np.array([value, error * value * (1 - value), low, high])
 
 
-def _known_alive(catalogue: Catalogue) -> Array:
-    """[year] The whales that were certainly there and aged 1+: seen before, and then or after."""
-    so_far = (catalogue.records > 0).cumsum(axis=1)
-    before = so_far - (catalogue.records > 0)
-    return ((before > 0) & (before < so_far[:, -1:])).sum(axis=0)
-
-
 def _numbers(catalogue: Catalogue, likelihood: Likelihood, found: Fit) -> dict[str, Array]:
     census = Census(likelihood)
     mean = census.expected(found.point)
@@ -106,7 +100,7 @@ def _numbers(catalogue: Catalogue, likelihood: Likelihood, found: Fit) -> dict[s
     fates = census.variance(found.point, np.ones(len(mean)))
     variance = from_parameters(slope) + fates
     estimates = {
-        NUMBERS[0]: _lognormal(total[0], variance[0], _known_alive(catalogue)),
+        NUMBERS[0]: _lognormal(total[0], variance[0], catalogue.known_alive),
         NUMBERS[1]: _lognormal(total[1], variance[1]),
     }
     span = min(GROWTH_YEARS, len(catalogue.years) - 1)
@@ -151,4 +145,5 @@ def estimate(catalogue: Catalogue, case: Case, transients: bool = False) -> dict
         "converged": found.converged,
     }
     results["sighting"] = np.where(catalogue.surveyed[:, None], rates.sighting.mean(axis=0), np.nan)
+    results["forecasts"] = forecasts(catalogue, rates)
     return results | {name: np.array(value, float) for name, value in summary.items()}

@@ -88,7 +88,7 @@ def with_recovery(result: Result, replicates: int, seed: int) -> Result:
     that would have fewer than two catalogues is left out.
     """
     replicates, settings = check_replicates(replicates, least=0), read_settings()
-    tables, data = [result.statistics], result.data
+    rows, data = [], result.data
     for true_name, (fitted, each) in STUDIES.items():
         if replicates // each < 2:
             continue
@@ -98,6 +98,6 @@ def with_recovery(result: Result, replicates: int, seed: int) -> Result:
         tasks = [(*shared, replicate + 1) for replicate in range(replicates // each)]
         done = run_tasks(refit, tasks, f"Catalogues from case {true_name}")
         runs = {name: np.array([run[name] for run in done]) for name in done[0]}
-        tables.append(pd.DataFrame(_rows(prefix, fitted, runs)))
+        rows += _rows(prefix, fitted, runs)
         data = data.merge(_variables(prefix, fitted, runs), combine_attrs="override")
-    return Result(pd.concat(tables), data)
+    return Result(result.statistics, data).extended(pd.DataFrame(rows))

@@ -10,7 +10,9 @@ from whaletrials.numerics.vector_math import power
 from whaletrials.population import steps
 
 ABORIGINAL, COMMERCIAL, BYCATCH = range(3)  # The groups of ages that a fleet can take.
-ABUNDANCE, MOTHERS, YOUNG, IMMIGRANTS, UNMET = range(5)  # What is recorded each year, by stock.
+ABUNDANCE, MATURE_FEMALES, YOUNG, IMMIGRANTS, UNMET = range(
+    5
+)  # What is recorded each year, by stock.
 NORTH, PCFG = 0, 1  # Every hypothesis has these two stocks first.
 
 
@@ -24,7 +26,7 @@ class Biology(NamedTuple):
     compensation: float
 
 
-class Herds(NamedTuple):
+class StockParameters(NamedTuple):
     """The parameters of the stocks. Arrays end in lanes."""
 
     capacity: Array  # [stock]
@@ -67,17 +69,17 @@ def _escapement(survival: float, maturity: Array, lane: int, wanted: Pack) -> Pa
 
 
 @step
-def _start(numbers: Array, biology: Biology, herds: Herds) -> None:
+def _start(numbers: Array, biology: Biology, parameters: StockParameters) -> None:
     """The stable ages under the harvest of ages 1+ that holds each stock at its depletion."""
     stocks, sexes, ages, lanes = numbers.shape
     survival = biology.survival[0, 0, 0]
     for lane in blocks(lanes):
         for stock in range(stocks):
-            depletion = herds.depletion[stock, lane]
+            depletion = parameters.depletion[stock, lane]
             room = 1.0 - power(depletion, spread(biology.compensation))
-            wanted = 1.0 / (1.0 + herds.resilience[stock, lane] * room)
+            wanted = 1.0 / (1.0 + parameters.resilience[stock, lane] * room)
             kept = survival * _escapement(survival, biology.maturity, lane, wanted)
-            cohort = depletion * herds.capacity[stock, lane] * (1.0 - kept) / sexes
+            cohort = depletion * parameters.capacity[stock, lane] * (1.0 - kept) / sexes
             for sex in range(sexes):
                 numbers[stock, sex, 0, lane] = cohort / survival
             for age in range(1, ages):
@@ -153,7 +155,9 @@ def _set_moves(
 
 
 @kernel
-def run_years(biology: Biology, herds: Herds, removals: Removals, record: Array) -> None:
+def run_years(
+    biology: Biology, parameters: StockParameters, removals: Removals, record: Array
+) -> None:
     """Fill record[year, quantity, stock, lane], which must be zero, by equation 1.1.
 
     Numbers are those at the start of the year. Removals that could not be taken are recorded, for
@@ -164,21 +168,27 @@ def run_years(biology: Biology, herds: Herds, removals: Removals, record: Array)
     tallies, risks = np.zeros((stocks, groups, 2, lanes)), np.zeros((stocks, groups, 2, lanes))
     by_fleet = (fleets, 2, lanes)
     available, catches, rates = np.zeros(by_fleet), np.zeros(by_fleet), np.zeros(by_fleet)
-    depletion = np.zeros((herds.reliance.shape[1], 1, lanes))
+    depletion = np.zeros((parameters.reliance.shape[1], 1, lanes))
     left, crowding = np.zeros((stocks, lanes)), np.zeros((stocks, lanes))
     moves, flows = np.zeros((2, lanes)), np.zeros((2, lanes))
     linear = np.ones((stocks, lanes))  # Crowding already holds the power z.
     links = np.array([[NORTH, PCFG], [PCFG, NORTH]])
-    _start(numbers, biology, herds)
+    _start(numbers, biology, parameters)
     for year in range(len(record)):
         now = record[year]
         steps.count(numbers, now[ABUNDANCE])
-        steps.count_mature_females(numbers, biology.maturity, now[MOTHERS])
+        steps.count_mature_females(numbers, biology.maturity, now[MATURE_FEMALES])
         if year:
-            steps.mix(now[ABUNDANCE].reshape(stocks, 1, 1, lanes), herds.presence, depletion)
-            _crowd(depletion, herds.reliance, biology.compensation, crowding)
+            steps.mix(now[ABUNDANCE].reshape(stocks, 1, 1, lanes), parameters.presence, depletion)
+            _crowd(depletion, parameters.reliance, biology.compensation, crowding)
             steps.give_birth(
-                numbers, now[MOTHERS], crowding, biology.birth_rate, herds.resilience, linear, 0.0
+                numbers,
+                now[MATURE_FEMALES],
+                crowding,
+                biology.birth_rate,
+                parameters.resilience,
+                linear,
+                0.0,
             )
         steps.tally(numbers, biology.selectivity, tallies)
         steps.mix(tallies, removals.exposure, available)
@@ -191,8 +201,8 @@ def run_years(biology: Biology, herds: Herds, removals: Removals, record: Array)
         _add_whales(numbers, left, 1.0, now[UNMET, 0])
         # All ages survive alike, so whales can move first: only those aged 1+ this year may.
         survival = biology.survival[0, 0, 0]
-        _set_moves(left, survival, herds.dispersal, removals.pulses[year], moves, now)
+        _set_moves(left, survival, parameters.dispersal, removals.pulses[year], moves, now)
         steps.disperse(numbers, links, moves, flows)
         steps.survive_and_age(numbers, biology.survival)
         if removals.die_offs[year]:
-            steps.scale(numbers, herds.die_off_survival)
+            steps.scale(numbers, parameters.die_off_survival)

@@ -159,11 +159,10 @@ def _read_western_catches(source: Source, eastern: pd.DataFrame) -> pd.DataFrame
 
 
 def _read_surveys(source: Source) -> pd.DataFrame:
-    fitted = Column("fitted", "text", ("conditioning",), False, True, choices=("yes", "no"))
+    fitted = Column("fitted", "flag", ("conditioning",), default=True)
     series = Column("series", "text", default="")
     frame = read_surveys(source, _spellings(SURVEY_AREAS), extra=[fitted, series], zeros=False)
     _check_years(frame)
-    frame["fitted"] = frame.get("fitted", "yes") != "no"
     for area in SURVEY_AREAS:
         if not frame.loc[frame["area"] == area, "fitted"].any():
             raise InputError(

@@ -42,6 +42,8 @@ _AGES = np.arange(OLDEST + 1)
 _SELECTIVITY = np.array([_AGES >= 1, _AGES >= 5, _AGES <= 5], float)
 _MATURITY = np.where(_AGES >= OLDEST - 1, 1.0, ogive(OLDEST, 8, 1.2))
 LIFE = LifeHistory(np.full(OLDEST + 1, MORTALITY), _MATURITY, _SELECTIVITY[0])
+# Calves a year for each mature female: at K, and at most (IWC 2013, Annex E, item 2.1).
+_BIRTH_RATE, _MOST_CALVES = 2 / (_MATURITY @ LIFE.per_calf()), 0.6
 _PLACE = {area: place for place, area in enumerate(AREAS)}
 
 
@@ -58,7 +60,7 @@ def _biology(stocks: int, lanes: int) -> dynamics.Biology:
         in_lanes(np.tile(np.exp(-LIFE.mortality), (stocks, 1)), lanes),
         in_lanes(_MATURITY, lanes),
         in_lanes(_SELECTIVITY[:, None].repeat(2, 1), lanes),
-        np.full((stocks, lanes), 2 / (_MATURITY @ LIFE.per_calf())),
+        np.full((stocks, lanes), _BIRTH_RATE),
         COMPENSATION,
     )
 
@@ -121,10 +123,14 @@ class Model:
         rates = parts["catchability"]
         removals = dynamics.Removals(by_fleet, self.catches, rates, PULSE * events, events)
         record = np.zeros((len(years), dynamics.UNMET + 1, stocks, lanes))
-        dynamics.run_years(_biology(stocks, lanes), self._herds(parts, exposure), removals, record)
+        dynamics.run_years(
+            _biology(stocks, lanes), self._parameters_of_stocks(parts, exposure), removals, record
+        )
         return Run(record, exposure, exposure[:, self.bycatch_areas] * rates)
 
-    def _herds(self, parts: dict[str, Array], exposure: Array) -> dynamics.Herds:
+    def _parameters_of_stocks(
+        self, parts: dict[str, Array], exposure: Array
+    ) -> dynamics.StockParameters:
         capacity, outward = parts["carrying_capacity"], parts["dispersal"][0]
         used = self.grounds.any(axis=0)
         present = np.ascontiguousarray(exposure[:, used])
@@ -134,7 +140,7 @@ class Model:
             resilience = np.full_like(capacity, productivity(self.case.msyr).resilience)
         survival = np.ones_like(capacity)
         survival[NORTH] = parts["die_off_survival"][0]
-        return dynamics.Herds(
+        return dynamics.StockParameters(
             capacity,
             parts["depletion_1930"],
             resilience,
@@ -213,7 +219,9 @@ def _parameters(
     kinds: dict[str, dict[str, tuple[float, float]]] = {
         "carrying_capacity": {stock: CAPACITY_BOUNDS[stock] for stock in stocks},
         "depletion_1930": dict.fromkeys(stocks, (1e-5, 1.0)),
-        "resilience": dict.fromkeys(stocks if estimate_growth else (), (0.02, 6.0)),
+        "resilience": dict.fromkeys(
+            stocks if estimate_growth else (), (0.02, _MOST_CALVES / _BIRTH_RATE - 1)
+        ),
         "die_off_survival": {"": (0.3, 1.0)},
         "dispersal": {"": (1e-9, 0.02)},
         "gamma": {name.removeprefix("gamma_"): (1e-6, top) for name, top in gammas.items()},

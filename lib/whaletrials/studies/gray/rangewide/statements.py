@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from whaletrials.studies.gray.rangewide.dynamics import ABUNDANCE, IMMIGRANTS, MOTHERS
+from whaletrials.studies.gray.rangewide.dynamics import ABUNDANCE, IMMIGRANTS, MATURE_FEMALES
 from whaletrials.studies.gray.rangewide.fit import WEAK
 from whaletrials.studies.gray.rangewide.inputs import FIRST_YEAR, JAPAN, REFERENCE_YEAR, Case
 from whaletrials.studies.gray.rangewide.model import EVENT_YEARS, PULSE
@@ -139,7 +139,7 @@ def _rise_missed_more(evidence: Evidence) -> Findings:
 
 def _rises_throughout(evidence: Evidence, stock: str) -> Findings:
     for name, fit in evidence.fits.items():
-        change = fit.series(MOTHERS, stock).loc[:REFERENCE_YEAR].pct_change().dropna()
+        change = fit.series(MATURE_FEMALES, stock).loc[:REFERENCE_YEAR].pct_change().dropna()
         falls = (change.drop([year + 1 for year in EVENT_YEARS]) < -1e-3).sum()
         yield name, falls == 0, falls
 
@@ -159,7 +159,7 @@ def _weakly_bounded(evidence: Evidence, stock: str) -> Findings:
 def _western_fell(evidence: Evidence) -> Findings:
     for name, fit in evidence.fits.items():
         if fit.model.case.hypothesis == "3e" and fit.inputs.has_western_catches:
-            whales = fit.series(MOTHERS, "Western")
+            whales = fit.series(MATURE_FEMALES, "Western")
             left = whales[FIRST_YEAR + 30] / whales[FIRST_YEAR]
             yield name, left < 0.5, left
 
@@ -263,6 +263,8 @@ STATEMENTS: dict[str, tuple[str, str, int, Callable[[Evidence], Findings]]] = {
     "mean_catch": ("127 is the ten-year mean catch", "NBS-CS mean, 2001–10: 127 ± 0.5", 1, _mean_catch),
     "local_minima": ("There are local minima", "Cases with a second minimum: any", 0, _local_minima),
 }  # fmt: skip
+# These turn on a threshold of our own, or concern the author's search and arithmetic.
+_NOT_OF_THE_MODEL = ("sakhalin_fit", "california_poor", "rises_pcfg", "mean_catch", "local_minima")
 
 
 def verdicts(evidence: Evidence) -> pd.DataFrame:
@@ -286,6 +288,7 @@ def verdicts(evidence: Evidence) -> pd.DataFrame:
             "criterion": criterion,
             "found": " to ".join(ends).replace("-", "−"),
             "verdict": verdict,
+            "tests_model": int(name not in _NOT_OF_THE_MODEL),
             "tested": len(found),
             "held": len(found) - len(failing),
         }

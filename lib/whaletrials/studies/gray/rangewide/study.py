@@ -1,22 +1,40 @@
 """The whole study: fit the cases, probe the fits, and gather a result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from whaletrials.errors import MOST_YEARS, check_number, check_replicates, check_whole, choose
+from whaletrials.errors import (
+    MOST_YEARS,
+    check_names,
+    check_number,
+    check_replicates,
+    check_whole,
+    choose,
+)
+from whaletrials.files.choices import Source
 from whaletrials.files.results import Result
+from whaletrials.fitting.diagnostics import with_fit_check
+from whaletrials.running.store import Arrays
 from whaletrials.running.streams import check_seed
 from whaletrials.running.tasks import batches, joined, run_tasks
 from whaletrials.studies.gray.rangewide import fit, statements
-from whaletrials.studies.gray.rangewide.inputs import STOCKS, Case, Inputs, read_cases
+from whaletrials.studies.gray.rangewide.inputs import (
+    STOCKS,
+    WESTERN_AREAS,
+    Case,
+    Inputs,
+    read_cases,
+    read_inputs,
+)
 from whaletrials.studies.gray.rangewide.likelihood import Likelihood
 from whaletrials.studies.gray.rangewide.model import Future, build
 from whaletrials.studies.gray.rangewide.summary import Fitted, summarise_refits
 from whaletrials.trials.statistics import Rows, row
+from whaletrials.trials.study import Fits, Study
 
 MOST_STARTS = 1000
 # Other ways to read the paper, each tried on the first case.
@@ -106,7 +124,7 @@ def _doubling_costs(
     return rows, costs
 
 
-def _refits(request: Plan, fits: dict[str, Fitted]) -> tuple[Rows, dict[str, xr.DataArray]]:
+def _refits(request: Plan, fits: dict[str, Fitted]) -> dict[str, Arrays]:
     """Simulate and refit the first case of each hypothesis."""
     firsts: dict[str, Fitted] = {}
     for fitted in fits.values() if request.replicates else ():
@@ -118,12 +136,7 @@ def _refits(request: Plan, fits: dict[str, Fitted]) -> tuple[Rows, dict[str, xr.
         for part in parts
     ]
     done = iter(run_tasks(fit.refit, tasks, "Refits to simulated data") if tasks else ())
-    rows, bands = [], {}
-    for fitted in firsts.values():
-        more, band = summarise_refits(fitted, joined([next(done) for _ in parts]))
-        rows += more
-        bands[fitted.model.case.name] = band
-    return rows, bands
+    return {each.model.case.name: joined([next(done) for _ in parts]) for each in firsts.values()}
 
 
 def _verdicts(
@@ -171,19 +184,95 @@ def _dataset(
     return data.assign_attrs(plot="mature_females", headline="abundance_2012 depletion_2012")
 
 
-def assess(request: Plan) -> Result:
+def _warnings(table: pd.DataFrame) -> Iterator[str]:
+    values = table[table["stock"].fillna("") == ""].pivot_table(
+        "value", "case", "statistic", sort=False
+    )
+    unsure = table[table["statistic"].str.endswith("_converged") & (table["value"] == 0)]["case"]
+    for flags, text in [
+        (values["converged"] == 0, "The best fit did not converge in {}. Try more starts."),
+        (values["starts_at_best"] == 1, "Only one start reached the best fit in {}. Try more."),
+        (
+            values.index.isin(unsure),
+            "A side fit of {} did not converge: K may look too well bounded.",
+        ),
+        (values["unmet_catch"] > 0.5, "In {} the stocks could not yield all the past catches."),
+        (values["unmet_future_catch"] > 0.5, "In {} the future catches exhaust the whales."),
+        (
+            values["catch_left_out"] + values["bycatch_left_out"] > 0,
+            "Some removals are in areas with no whales under {}, and are left out there.",
+        ),
+    ]:
+        if flags.any():
+            yield text.format(", ".join(values.index[flags]))
+
+
+def assess(request: Plan) -> Fits:
     """Fit and project each case, test the paper's statements, and refit to simulated data."""
-    fits = _fit(request, request.likelihoods, "Cases")
-    reading_rows, readings = _other_readings(request, next(iter(fits.values())).model.case)
-    cost_rows, costs = _doubling_costs(fits, request.seed)
-    refit_rows, bands = _refits(request, fits)
-    verdicts = _verdicts(fits, costs, readings)
-    rows = [each for fitted in fits.values() for each in fitted.rows()]
-    rows += cost_rows + reading_rows + refit_rows
+    found = _fit(request, request.likelihoods, "Cases")
+    reading_rows, readings = _other_readings(request, next(iter(found.values())).model.case)
+    cost_rows, costs = _doubling_costs(found, request.seed)
+    refits, verdicts = _refits(request, found), _verdicts(found, costs, readings)
     tested = verdicts[verdicts["tested"] > 0]
-    rows += [row(f"holds_{n}", holds) for n, holds in (tested["held"] == tested["tested"]).items()]
-    table = pd.DataFrame(rows)[["case", "stock", "statistic", "value", "mc_error"]]
-    return Result(table, _dataset(fits, bands, verdicts))
+    holds = [row(f"holds_{n}", held) for n, held in (tested["held"] == tested["tested"]).items()]
+
+    def projected(likelihoods: dict[str, Likelihood]) -> Result:
+        fits = {case: replace(own, likelihood=likelihoods[case]) for case, own in found.items()}
+        rows, bands = [each for own in fits.values() for each in own.rows()], {}
+        for case, drawn in refits.items():
+            more, bands[case] = summarise_refits(fits[case], drawn)
+            rows += more
+        table = pd.DataFrame(rows + cost_rows + reading_rows + holds)
+        table = table[["case", "stock", "statistic", "value", "mc_error"]]
+        result = Result(table, _dataset(fits, bands, verdicts)).extended(
+            warnings=_warnings(table),
+            observed=pd.concat([own.data.assign(case=case) for case, own in fits.items()]),
+            statements=verdicts.reset_index(),
+        )
+        return with_fit_check(result, pd.concat([own.residuals for own in fits.values()]))
+
+    def projector(_: Fits, variants: Any, **future: Any) -> Result:
+        choose("variant", variants, ["constant catches"])
+        again = plan(request.inputs, list(found), replicates=request.replicates, **future)
+        return projected(again.likelihoods)
+
+    result = projected(request.likelihoods)
+    return Fits(result.statistics, result.data, projector=projector)
+
+
+class RangewideStudy(Study):
+    """Its trials are the paper's cases. It has no management rule: `project` takes `years`,
+    `northern_catch` and `pcfg_catch`, and the fits themselves go on with the paper's catches."""
+
+    title = "Gray whales of the whole North Pacific"
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, cases = inputs, pd.DataFrame(map(vars, inputs.cases.values()))
+        western = inputs.catches["area"].isin(WESTERN_AREAS)
+        self.tables = {
+            "trials": cases.rename(columns={"name": "case"}).set_index("case"),
+            "catches": inputs.catches[~western],
+            "western_catches": inputs.catches[western],
+            "surveys": inputs.surveys.copy(),
+            "proportions": inputs.proportions.rename(columns={"hypothesis": "hypotheses"}),
+            "bycatch": inputs.bycatch.rename("bycatch").reset_index(),
+        }
+
+    def check(self, trials: Any = "all", variants: Any = "all", **options: Any) -> None:
+        plan(self.inputs, trials, **options)
+
+    def condition(
+        self, trials: Any = "all", *, replicates: int = 0, seed: int = 1, starts: int = 6
+    ) -> Fits:
+        """Fit each case from several `starts`, and refit to `replicates` simulated sets of data."""
+        return assess(plan(self.inputs, trials, starts=starts, replicates=replicates, seed=seed))
+
+
+def read_study(**given: Source | None) -> RangewideStudy:
+    """Any of the study's tables may be given. Western catches are zero unless they are."""
+    names = ["trials", "catches", "western_catches", "surveys", "proportions", "bycatch"]
+    check_names("table", given, names)
+    return RangewideStudy(read_inputs(case_table=given.pop("trials", None), **given))
 
 
 def table_of(result: Result, dimension: str) -> pd.DataFrame:

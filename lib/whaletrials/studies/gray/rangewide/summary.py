@@ -94,6 +94,18 @@ class Fitted:
             objective=(residual**2 / variance + np.log(variance / likelihood.variance)) / 2,
         )
 
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """For the check of fit. Bycatch and immigration are targets, and not data with errors."""
+        rows = self.data[self.data["kind"].isin(["survey", "proportion"])]
+        kinds = rows["kind"].map({"survey": "the surveys of ", "proportion": "the shares in "})
+        return rows[["year", "residual"]].assign(
+            case=self.model.case.name,
+            series=kinds + rows["area"].map(AREAS),
+            sd=rows["se"],
+            extra_sd=np.sqrt(np.log1p(rows["added_cv"] ** 2)),
+        )
+
     def of_kind(self, kind: str, area: str | None = None) -> pd.DataFrame:
         """The rows of `data` of one kind, in one area or all."""
         rows = self.data[self.data["kind"] == kind]
@@ -150,7 +162,7 @@ class Fitted:
         found = {(name, ""): value for name, value in values.items()} | self.values
         at_bound = (np.abs(model.bounds - search["point"]) < 1e-3).any(axis=0)
         for place, stock in enumerate(model.stocks):
-            found["mature_females_2012", stock] = self.series(dynamics.MOTHERS, stock)[
+            found["mature_females_2012", stock] = self.series(dynamics.MATURE_FEMALES, stock)[
                 REFERENCE_YEAR
             ]
             found["ground_depletion_2012", stock] = self.ground_depletion(stock)
@@ -167,7 +179,7 @@ class Fitted:
         immigrants = record[:, dynamics.IMMIGRANTS, dynamics.PCFG]
         variables = {
             "abundance": (dims, whales, "Whales aged 1+"),
-            "mature_females": (dims, record[:, dynamics.MOTHERS], "Mature females"),
+            "mature_females": (dims, record[:, dynamics.MATURE_FEMALES], "Mature females"),
             "bycatch": (dims, bycatch, "Bycatch, whales a year"),
             "immigrants": ("year", immigrants, "Immigrants from North to PCFG"),
             "surveyed": (("year", "area"), whales @ seen, "Whales aged 1+ that a survey counts"),
@@ -184,15 +196,15 @@ class Fitted:
 def summarise_refits(fitted: Fitted, refits: Arrays) -> tuple[Rows, xr.DataArray]:
     """Percentiles of each quantity over the refits, and of mature females by year."""
     model, points = fitted.model, refits["point"]
-    count, kept = points.shape[1], [dynamics.ABUNDANCE, dynamics.MOTHERS]
+    count, kept = points.shape[1], [dynamics.ABUNDANCE, dynamics.MATURE_FEMALES]
     runs = [
         model.run(padded(points[:, start : start + _LANES_AT_ONCE]), project=True).record[:, kept]
         for start in range(0, count, _LANES_AT_ONCE)
     ]
-    abundance, mothers = np.concatenate(runs, axis=-1)[..., :count].swapaxes(0, 1)
+    abundance, females = np.concatenate(runs, axis=-1)[..., :count].swapaxes(0, 1)
     rows = [row("refits_unconverged", (~refits["converged"]).sum(), case=model.case.name)]
     for (name, stock), values in quantities(model, points, abundance).items():
         rows += summarise(f"refit_{name}", values, case=model.case.name, stock=stock)
     labels = {"year": model.years, "stock": list(model.stocks), "percentile": [5, 50, 95]}
     details = {"long_name": "Mature females, over refits to simulated data"}
-    return rows, xr.DataArray(percentiles(mothers), labels, list(labels), attrs=details)
+    return rows, xr.DataArray(percentiles(females), labels, list(labels), attrs=details)
