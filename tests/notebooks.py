@@ -1,6 +1,7 @@
 """Running a notebook's cells in this process, which is far quicker than starting a kernel."""
 
 import contextlib
+import io
 
 from whaletrials.files.workspace import notebooks, report_folders
 from whaletrials.reporting import parameters
@@ -9,7 +10,7 @@ from whaletrials.reporting import parameters
 def run_cells(name, **values):
     """The namespace that a bundled notebook leaves, with these parameters."""
     namespace = {}
-    with contextlib.redirect_stdout(None), contextlib.ExitStack() as after:
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.ExitStack() as after:
         after.callback(report_folders.clear)
         for cell in parameters.cells(notebooks()[name]):
             if cell["cell_type"] == "code":

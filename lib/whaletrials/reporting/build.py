@@ -1,6 +1,7 @@
 """The one way to make a report: check, execute, render, and put in place."""
 
 import contextlib
+import io
 import json
 import shutil
 import sys
@@ -38,7 +39,7 @@ def check(run: Run) -> None:
     namespace = {name: each.default for name, each in declared.items()} | run.injected()
     with (
         environment(_settings(run)),
-        contextlib.redirect_stdout(None),
+        contextlib.redirect_stdout(io.StringIO()),
         contextlib.ExitStack() as after,
     ):
         after.callback(report_folders.clear)

@@ -135,7 +135,7 @@ class Transcript:
                 raise InputError(
                     f"The cell that begins {start!r} {cause}. Run all cells, then save."
                 )
-            latest = max(latest, own["time"]) if "whaletrials.Report(" in own["source"] else latest
+            latest = max(latest, own["time"]) if ".Report(" in own["source"] else latest
             cell.source, cell.outputs = own["source"], list(map(nbformat.from_dict, own["outputs"]))
         saved.cells = [cell for cell, _ in pairs]
         return saved

@@ -1,6 +1,7 @@
 """Tables as a reader wants them: rounded, with errors beside values and ours beside published."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from numbers import Integral, Real
@@ -44,7 +45,8 @@ def _decimals(number: float, digits: int) -> int:
 
 def heading(name: str) -> str:
     """A column's name as a heading: `set_aside` is "Set aside"."""
-    return name[:1].upper() + name[1:].replace("_", " ")
+    words = name[:1].upper() + name[1:].replace("_", " ")
+    return re.sub(r"(?i)\b(msy[rl]|cv|pcfg|aic|mc)\b", lambda found: found[0].upper(), words)
 
 
 def side_by_side(
@@ -67,10 +69,20 @@ def side_by_side(
 
 
 def by_percentile(
-    statistics: pd.DataFrame, rows: Sequence[str], quantities: Mapping[str, str], digits: int = 3
+    statistics: pd.DataFrame,
+    rows: Sequence[str],
+    quantities: Mapping[str, str],
+    digits: int = 3,
+    figures: int | None = None,
 ) -> pd.DataFrame:
     """As `side_by_side`, with a row for each of `quantities` too, and a column for its best fit, its
-    mean and each of its percentiles, such as `_p5`."""
+    mean and each of its percentiles, such as `_p5`. With `figures`, large numbers keep only so many."""
+    if figures:
+        size = np.floor(np.log10(statistics["value"].abs().clip(lower=1)))
+        step = (10 ** (size + 1 - figures)).where(size >= figures)
+        numbers = statistics[["value", "mc_error", "published"]]
+        coarse = numbers.div(step, axis=0).round().mul(step, axis=0).fillna(numbers)
+        statistics = statistics.assign(**coarse)
     parts = statistics["statistic"].str.extract(r"(.*?)(_mean|_p[\d_]+)?$").fillna("")
     known = parts[0].isin(list(quantities))
     order = parts[0][known].map(list(quantities).index).sort_values(kind="stable").index

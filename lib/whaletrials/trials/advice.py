@@ -10,6 +10,7 @@ import pandas as pd
 from whaletrials.errors import InputError, as_list, check_number, check_whole
 from whaletrials.files import record
 from whaletrials.files.choices import Source
+from whaletrials.files.results import Result
 from whaletrials.rules import catalogue
 from whaletrials.rules.catch_limit import Nominal, precise_limit, precision_of
 from whaletrials.rules.cla import Tuning, is_tuning, named_tuning
@@ -17,6 +18,7 @@ from whaletrials.rules.rule import Observed, Rule, apply
 from whaletrials.trials.area_data import AreaData
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.management import SEX_RATIO_YEARS, Areas, Management, SmallArea, Variant
+from whaletrials.trials.statistics import row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,6 +86,24 @@ class CatchLimit:
         }
         more = {"rule": self.rule_name or "cla", "areas": self.areas, "remarks": list(self.remarks)}
         return {name: getattr(self, name) for name in (*names, "warnings")} | tuning | more
+
+    def result(self) -> Result:
+        """`limit` by area and year, and `nominal_limit` by area. With no area, they are the totals."""
+        rows = [row("converged", self.converged)]
+        rows += [
+            row("limit", self.limit, year=self.year),
+            row("nominal_limit", self.nominal, year=self.year),
+        ]
+        for area, own in self.cycle.items():
+            rows.append(
+                row("nominal_limit", self.steps.at[area, "nominal"], area=area, year=self.year)
+            )
+            rows += [row("limit", limit, area=area, year=year) for year, limit in own.items()]
+        if self.probability_protected is not None:
+            rows.append(row("probability_protected", self.probability_protected))
+        table = pd.DataFrame(rows).reindex(columns=["area", "year", "statistic", "value"])
+        said = [text for text in self.remarks if not any(text in r.remarks for r in self.readings)]
+        return Result(table).extended(warnings=said, steps=self.steps.reset_index())
 
     def plot(self) -> "Figure":
         """The data, the posterior of depletion, and the distribution that the limit is taken from."""
@@ -193,7 +213,7 @@ def _remarks(data: AreaData, small: SmallArea, adjusted: bool) -> list[str]:
 def catch_limit(
     catches: Source | None,
     surveys: Source,
-    year: int,
+    year: int | None = None,
     *,
     tuning: str | Tuning = "C",
     probability: float | None = None,
@@ -207,7 +227,7 @@ def catch_limit(
     cycle: int | None = None,
     rule: Any = None,
 ) -> CatchLimit:
-    """The limit for `year`, from the catches and surveys before it.
+    """The limit for `year`, from the catches and surveys before it. By default, all of them.
 
     probability, slope: replace the tuning's.
     covariance: of one series' log estimates, in place of their CVs. It has a row for each row of
@@ -220,7 +240,7 @@ def catch_limit(
     cycle: the years for which a limit stands, and within which surveys are pooled.
     rule: such as "pbr" or a function, in place of the Catch Limit Algorithm. PBR needs no catches.
     """
-    year = check_whole("year", year, 1000, 3000)
+    year = None if year is None else check_whole("year", year, 1000, 3000)
     chosen = _tuning(
         tuning,
         rule,
@@ -245,6 +265,7 @@ def catch_limit(
     data = AreaData(
         catches, surveys, year, named, chosen.assessment_cycle, needs_cv=covariance is None
     )
+    year = data.year
     if covariance is not None and (len(named) > 1 or own_rule):
         raise InputError("covariance is for the Catch Limit Algorithm on one series of surveys.")
     precision = (

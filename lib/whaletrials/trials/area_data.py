@@ -35,12 +35,12 @@ class AreaData:
         self,
         catches: Source | None,
         surveys: Source,
-        year: int,
+        year: int | None,
         areas: Sequence[str],
         cycle: int,
         needs_cv: bool,
     ) -> None:
-        self.year, self._cycle, self._records = year, cycle, dict[Areas, Record]()
+        self._cycle, self._records = cycle, dict[Areas, Record]()
         self._named, self._whole = areas[0] != "", _parts("+".join(areas))
         self._seen = series.read_surveys(surveys, () if self._named else None, needs_cv=needs_cv)
         self._taken = pd.DataFrame({"year": [], "sex": [], "catch": []}).astype({"year": int})
@@ -53,6 +53,7 @@ class AreaData:
             )
         self._has_catches = catches is not None
         tables = [self._taken, self._seen] if self._has_catches else [self._seen]
+        self.year = year = year or 1 + int(max(max(table["year"], default=0) for table in tables))
         self.readings = tuple(map(record.reading_of, tables))
         for table in tables if self._named else ():
             self._check_areas(table, areas)

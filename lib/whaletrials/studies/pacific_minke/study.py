@@ -170,6 +170,13 @@ class PacificStudy(Study):
         result = finished(run, past)
         return Fits(result.statistics, result.data, projector=projector)
 
+    def best_sizes(self, hypotheses: Any, seed: int = 1, starts: int = 3) -> pd.DataFrame:
+        """Each stock's `value`, in whales aged 1+, in the best fit of these hypotheses' baselines."""
+        run = self._run((), hypotheses)
+        found = assessment.best_fits(run.models, starts, seed, "Best fits")
+        searches = assessment.Searches(found, {}, {key: [] for key in found})
+        return assessment.summarised(run, searches).result.select("abundance", area=None)
+
 
 def read_study(**given: Any) -> PacificStudy:
     """The tables are `trials`, `surveys`, and `catches`, `bycatch` and `set_nets` together. The

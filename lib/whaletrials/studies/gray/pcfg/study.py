@@ -56,6 +56,8 @@ class PcfgStudy(Study):
     ) -> None:
         run.check(replicates)
         options.pop("keep_replicates", None)
+        if probe := options.pop("settings_trial", None):
+            chosen(probe, every_trial() | self._trials)
         self._hunts(variants, **options)
         for trial, settings in self._cases(trials).values():
             problem_of(trial, self.inputs, settings)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from whaletrials.errors import check_replicates, choose_one
 from whaletrials.files.results import Result
 from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.running.store import Arrays
@@ -35,6 +36,12 @@ _LONG_NAMES = {
 def _best_case(fits: dict[str, Arrays]) -> str:
     """The case of lowest AIC, among those that converged if any did."""
     return min(fits, key=lambda name: (not fits[name]["converged"], fits[name]["aic"]))
+
+
+def check(transients: bool, replicates: int) -> bool:
+    """`transients` as true or false, if it and `replicates` can be used."""
+    check_replicates(replicates, least=0)
+    return bool(choose_one("value of transients", transients, [True, False]))
 
 
 def assess(catalogue: Catalogue, cases: dict[str, Case], transients: bool = False) -> Result:
@@ -80,7 +87,21 @@ def _warnings(
             f"The fit needs {female_share:.0%} of calves to be female. That suggests more newcomers "
             "than births can explain, which biases the estimates: try transients=true."
         )
-    if not catalogue.truth:
+    if not catalogue.tells_stocks_apart:
+        yield "Nothing in the data says where whales winter, so every case is fitted with one stock."
+    if not catalogue.labelled:
+        yield "Too few whales are of known age or sex, so no case has effects of those on sighting."
+    if not catalogue.is_calf.any():
+        yield (
+            "With no calves given, reproductive females and calf survival rest largely on the priors, "
+            "and so does the split of recruits into calves, who are not counted, and older whales."
+        )
+    if catalogue.truth:
+        yield (
+            "Synthetic data, simulated from the paper's estimates with stand-ins for what it does not "
+            "print. These figures test the method. They are not estimates for Sakhalin."
+        )
+    else:
         yield (
             f"The estimate for {catalogue.years[-1]} is the least sure, and may be too low by more "
             "than its interval allows. Only later seasons can tell absent whales from dead ones, "

@@ -17,6 +17,7 @@ from whaletrials.errors import (
 )
 from whaletrials.files.choices import Source
 from whaletrials.files.results import Result
+from whaletrials.files.series import year_ranges
 from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import check_seed
@@ -184,12 +185,25 @@ def _dataset(
     return data.assign_attrs(plot="mature_females", headline="abundance_2012 depletion_2012")
 
 
-def _warnings(table: pd.DataFrame) -> Iterator[str]:
+def _warnings(inputs: Inputs, table: pd.DataFrame) -> Iterator[str]:
+    stand_ins = {
+        "western catches are zero (give western_catches)": not inputs.has_western_catches,
+        "bycatch is that of the IWC's 2012 PCFG trials (give bycatch)": inputs.stand_in_bycatch,
+        f"the northern catch in {year_ranges(list(inputs.stand_in_years))} is 127 a year (extend "
+        "catches)": bool(inputs.stand_in_years),
+    }
+    if used := "; ".join(text for text, applies in stand_ins.items() if applies):
+        yield f"Stand-ins for data that the paper does not print: {used}."
     values = table[table["stock"].fillna("") == ""].pivot_table(
         "value", "case", "statistic", sort=False
     )
     unsure = table[table["statistic"].str.endswith("_converged") & (table["value"] == 0)]["case"]
     for flags, text in [
+        (
+            values["illustration"] == 1,
+            "These cases are illustrations only: {}. Without the catches that depleted it, the Western "
+            "stock's history, carrying capacity and future mean nothing.",
+        ),
         (values["converged"] == 0, "The best fit did not converge in {}. Try more starts."),
         (values["starts_at_best"] == 1, "Only one start reached the best fit in {}. Try more."),
         (
@@ -225,7 +239,7 @@ def assess(request: Plan) -> Fits:
         table = pd.DataFrame(rows + cost_rows + reading_rows + holds)
         table = table[["case", "stock", "statistic", "value", "mc_error"]]
         result = Result(table, _dataset(fits, bands, verdicts)).extended(
-            warnings=_warnings(table),
+            warnings=_warnings(request.inputs, table),
             observed=pd.concat([own.data.assign(case=case) for case, own in fits.items()]),
             statements=verdicts.reset_index(),
         )
