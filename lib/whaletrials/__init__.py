@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Editors and type checkers read these imports. Python makes each on first use, so that the command
 # starts without numba or pandas.
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from whaletrials.reporting import rule_plots as rule_plots
     from whaletrials.reporting import tables as tables
     from whaletrials.reporting import validation as validation
+    from whaletrials.reporting.comparison import compare as compare
     from whaletrials.reporting.notebook import Report as Report
     from whaletrials.reporting.notebook import plain as plain
     from whaletrials.rules.catalogue import resolve as resolve

@@ -74,6 +74,31 @@ def _parser() -> argparse.ArgumentParser:
     add("--as", dest="kind", choices=["catches", "surveys", "sightings"],
         help="the kind of table (default: whichever it looks like)")  # fmt: skip
 
+    add = command("compare", _compare)
+    add(
+        "folders",
+        nargs="+",
+        type=Path,
+        metavar="DIR",
+        help="reports' folders, set beside the first",
+    )
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="the page (default: comparison.html beside the first)",
+    )
+    add(
+        "--errors",
+        type=float,
+        default=2,
+        metavar="N",
+        help="Monte Carlo errors that are a move (default 2)",
+    )
+
+    add = command("cache", _cache)
+    add("--clear", action="store_true", help="delete it; later runs compile and compute afresh")
+
     add = command("refresh", _refresh)
     add("notebooks", nargs="+", type=Path, metavar="NOTEBOOK")
 
@@ -117,8 +142,6 @@ def _report(arguments: argparse.Namespace) -> int:
         with connect(arguments.cluster):
             settings["WHALETRIALS_CLUSTER"] = arguments.cluster
 
-    # Where JupyterLab is installed, nbformat would spend 3 s on an address parser that it never uses.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from whaletrials.reporting.build import build_all
     from whaletrials.reporting.execute import environment
 
@@ -160,6 +183,29 @@ def _check(arguments: argparse.Namespace) -> int:
     return status
 
 
+def _compare(arguments: argparse.Namespace) -> int:
+    """Say what differs between runs, and make a page of it. A difference is not an error."""
+    from whaletrials.reporting.comparison import compare
+
+    found, out = compare(*arguments.folders, errors=arguments.errors), arguments.out
+    out = out or Path(os.path.relpath(arguments.folders[0].resolve().parent))
+    page = found.save(out if out.suffix == ".html" else out / "comparison.html")
+    print(found, page, sep="\n\n")
+    return 0
+
+
+def _cache(arguments: argparse.Namespace) -> int:
+    """Show where finished work and compiled kernels are kept, and how much of each."""
+    from whaletrials.running.cache import cached_files, clear
+
+    for kind, (folder, files) in cached_files().items():
+        size = f"{len(files):,} files, {sum(files.values()) / 1e6:,.1f} MB"
+        if arguments.clear:
+            clear(folder, files)
+        print(f"{'Deleted ' + kind if arguments.clear else kind.capitalize()}: {size}, in {folder}")
+    return 0
+
+
 def _refresh(arguments: argparse.Namespace) -> int:
     """Run notebooks again in place."""
     from whaletrials.reporting.execute import rerun
@@ -195,6 +241,8 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 def main(argv: list[str] | None = None) -> int:
     """Run the command and return its exit status: 2 for bad input, 1 for a run that failed."""
     arguments = _parser().parse_args(argv)
+    # Where JupyterLab is installed, nbformat would spend seconds on a parser that it never uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A console may not be able to show Greek.

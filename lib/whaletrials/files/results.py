@@ -268,13 +268,19 @@ def load_statistics(folder: Path) -> Result:
 
 def load(folder: str | Path) -> Result:
     """The result that a report or `Result.save` left in a folder."""
-    result, path = load_statistics(Path(folder)), Path(folder) / "results.nc"
-    if not path.exists():
+    result = load_trajectories(Path(folder), load_statistics(Path(folder)))
+    if missing := result.data.attrs.get("missing"):
+        warnings.warn(missing, stacklevel=2)
+    return result
+
+
+def load_trajectories(folder: Path, result: Result) -> Result:
+    """A saved result's statistics, with its trajectories if they are there."""
+    if not (path := folder / "results.nc").exists():
         result.data.attrs["missing"] = (
             f"{folder} has statistics, but its trajectories are not there: it has no results.nc. "
             f"To make them, run: {result.run.get('command', 'the report again')}"
         )
-        warnings.warn(result.data.attrs["missing"], stacklevel=2)
         return result
     try:
         result.data = xr.load_dataset(path, engine="h5netcdf")

@@ -31,7 +31,8 @@ _OPTIONS: dict[str, Any] = {
 
 
 @cache
-def _cache_root() -> Path:
+def cache_root() -> Path:
+    """Where compiled kernels are kept."""
     root = Path(numba.config.CACHE_DIR or platformdirs.user_cache_path("whaletrials") / "kernels")
     try:
         root.mkdir(parents=True, exist_ok=True)
@@ -82,7 +83,7 @@ class _HealingCache(FunctionCache):
 def _compile(function: F, **options: Any) -> F:
     # numba notices an edit to a kernel's own file but not to a kernel that it calls, so the cache
     # folder is named for the source of the module and of all that it imports.
-    folder = _cache_root() / module_digest(function.__module__)
+    folder = cache_root() / module_digest(function.__module__)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     compiled = numba.njit(**_OPTIONS, **options)(function)
     try:

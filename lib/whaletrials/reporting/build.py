@@ -3,9 +3,13 @@
 import contextlib
 import io
 import json
+import os
 import shutil
 import sys
+import threading
 import time
+import warnings
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,10 +22,14 @@ from papermill.exceptions import PapermillExecutionError
 from whaletrials.errors import InputError, RunError
 from whaletrials.files.results import Result, as_csv, load_statistics
 from whaletrials.files.workspace import report_folders, workspace, write_whole
-from whaletrials.reporting import folder, html, parameters
+from whaletrials.reporting import comparison, folder, html, parameters
 from whaletrials.reporting.execute import environment, execute
 from whaletrials.reporting.index import write_index
 from whaletrials.reporting.plan import Run
+from whaletrials.running.workers import jobs
+
+_MOST_AT_ONCE = 3  # Each takes about half a gigabyte.
+_RENDERING = threading.Lock()  # The drawing of equations keeps state between calls.
 
 
 def _settings(run: Run) -> dict[str, str | None]:
@@ -56,14 +64,17 @@ def check(run: Run) -> None:
                     return
 
 
-def build(run: Run, out: Path) -> Path:
+def build(run: Run, out: Path, cores: int | None = None) -> Path:
     """Make one report and return its page. A failure leaves the last good one as it was."""
     failed = out / f"{run.folder}.failed.ipynb"
     title = parameters.title(run.notebook) + (f" ({run.set_name})" if run.set_name else "")
 
     def fill(staging: Path) -> Any:
-        with environment(_settings(run) | {"WHALETRIALS_OUTPUT": str(staging.absolute())}):
-            notebook = _execute(run, staging / "report.ipynb", failed)
+        own = {
+            "WHALETRIALS_OUTPUT": str(staging.absolute()),
+            "WHALETRIALS_JOBS": str(cores or jobs()),
+        }
+        notebook = _execute(run, staging / "report.ipynb", failed, _settings(run) | own)
         _save_if_unsaved(run, staging)
         return notebook
 
@@ -90,7 +101,8 @@ def _assemble(fill: Callable[[Path], Any], title: str, out: Path, name: str) -> 
         with folder.staged(out, name) as staging:
             notebook = fill(staging)
             files = ["statistics.csv", "tables.xlsx", "figures/", "report.ipynb", "run.json"]
-            page = html.render(notebook, title, [f for f in files if (staging / f).exists()])
+            with _RENDERING:
+                page = html.render(notebook, title, [f for f in files if (staging / f).exists()])
             write_whole(staging / "report.html", page)
             exported = sorted([*staging.glob("figures/*"), *staging.glob("tables.xlsx")])
             digests = {p.relative_to(staging).as_posix(): folder.digest_of(p) for p in exported}
@@ -102,9 +114,9 @@ def _assemble(fill: Callable[[Path], Any], title: str, out: Path, name: str) -> 
     return out / name / "report.html"
 
 
-def _execute(run: Run, output: Path, failed: Path) -> Any:
+def _execute(run: Run, output: Path, failed: Path, settings: dict[str, str | None]) -> Any:
     try:
-        return execute(run.notebook, output, run.injected())
+        return execute(run.notebook, output, run.injected(), settings)
     except PapermillExecutionError as error:
         if error.ename == "KeyboardInterrupt":
             raise KeyboardInterrupt from None
@@ -130,6 +142,46 @@ def _save_if_unsaved(run: Run, staging: Path) -> None:
         Result(pd.DataFrame(), run=details).save(staging)
 
 
+def _build_together(runs: list[Run], out: Path) -> dict[str, Exception]:
+    """Make the reports, and return the error of each that failed.
+
+    Most of a small report is loading and drawing, on one core, so several share the cores. A full one
+    can use them all.
+    """
+    alone = "WHALETRIALS_CLUSTER" in os.environ or any(run.full for run in runs)
+    at_once = 1 if alone else max(min(jobs(), len(runs), _MOST_AT_ONCE), 1)
+    waiting, errors, crashes = deque(runs), dict[str, Exception](), list[BaseException]()
+
+    def make(run: Run) -> None:
+        print(f"Running {run.folder}\n", end="", file=sys.stderr)
+        started = time.monotonic()
+        try:
+            print(f"{build(run, out, jobs() // at_once)}\n", end="", flush=True)
+            news = f"Finished {run.folder} in {time.monotonic() - started:.0f} s"
+        except (InputError, RunError) as error:
+            errors[run.folder], news = error, f"whaletrials: {run.folder}: {error}"
+        print(f"{news}\n", end="", file=sys.stderr)
+
+    def work() -> None:
+        try:
+            while waiting and not crashes:
+                make(waiting.popleft())
+        except BaseException as error:
+            crashes.append(error)
+
+    others = [threading.Thread(target=work, daemon=True) for _ in range(at_once - 1)]
+    with warnings.catch_warnings():  # Puts back the filters, which the threads would leave mixed.
+        for thread in others:
+            thread.start()
+        work()
+        for thread in others:
+            while thread.is_alive() and not crashes:
+                thread.join(0.1)
+    if crashes:
+        raise crashes[0]
+    return {run.folder: errors[run.folder] for run in runs if run.folder in errors}
+
+
 def build_all(runs: list[Run], out: Path) -> int:
     """Make every report that can be made, and return the exit status.
 
@@ -145,15 +197,7 @@ def build_all(runs: list[Run], out: Path) -> int:
             errors[run.folder] = error
             print(f"whaletrials: {run.folder}: {error}", file=sys.stderr)
     folder.prepare(out, [run.folder for run in runs])
-    for run in (run for run in runs if run.folder not in errors):
-        print(f"Running {run.folder}", file=sys.stderr)
-        started = time.monotonic()
-        try:
-            print(build(run, out), flush=True)
-            print(f"Finished {run.folder} in {time.monotonic() - started:.0f} s", file=sys.stderr)
-        except (InputError, RunError) as error:
-            errors[run.folder] = error
-            print(f"whaletrials: {run.folder}: {error}", file=sys.stderr)
+    errors |= _build_together([run for run in runs if run.folder not in errors], out)
     _gather([run for run in runs if run.set_name and run.folder not in errors], out)
     if errors and runs[1:]:
         print(f"{len(errors)} of {len(runs)} failed: {', '.join(errors)}", file=sys.stderr)
@@ -163,7 +207,7 @@ def build_all(runs: list[Run], out: Path) -> int:
 
 
 def _gather(runs: list[Run], out: Path) -> None:
-    """One table for each report of a sweep, with the statistics of every set that succeeded."""
+    """For each report of a sweep, one table and one page of every set that succeeded."""
     for name in dict.fromkeys(run.notebook.stem for run in runs):
         sets = {
             run.set_name: load_statistics(out / run.folder).statistics
@@ -177,3 +221,5 @@ def _gather(runs: list[Run], out: Path) -> None:
                 print(path)
         except OSError as error:
             raise RunError(f"Cannot write {path}: {error.strerror}.") from None
+        if len(sets) > 1 and folder.is_own(page := path.with_suffix(".html"), comparison.TITLE):
+            print(comparison.compare({own: out / f"{name}-{own}" for own in sets}).save(page))

@@ -8,7 +8,7 @@ import re
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +33,16 @@ _KERNEL_OPTIONS = ["--IPKernelApp.capture_fd_output=False", "--IPKernelApp.log_l
 class _ThisPython(AsyncKernelManager):
     """Starts the running interpreter, whatever `python3` kernel is registered on the machine."""
 
+    settings: Mapping[str, str | None] = {}  # Of the kernel's environment. None unsets one.
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options | {"kernel_spec_manager": KernelSpecManager(kernel_dirs=[])})
+
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        own = {**os.environ, "JPY_SESSION_NAME": None, "MPLBACKEND": None, **self.settings}
+        await super().start_kernel(
+            **options | {"env": {k: v for k, v in own.items() if v is not None}}
+        )
 
     def format_kernel_cmd(self, extra_arguments: list[str] | None = None) -> list[str]:
         usual = super().format_kernel_cmd(extra_arguments)
@@ -59,24 +67,23 @@ def environment(settings: dict[str, str | None]) -> Iterator[None]:
         apply(before)
 
 
-def execute(notebook: Path, output: Path, values: dict[str, Any]) -> Any:
+def execute(
+    notebook: Path, output: Path, values: dict[str, Any], settings: Mapping[str, str | None]
+) -> Any:
     """Run a notebook into `output`, which is written even if a cell fails, and return it."""
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     # papermill takes braces in a path for a template.
     source, target = (
         str(path.absolute()).replace("{", "{{").replace("}", "}}") for path in (notebook, output)
     )
-    with (
-        environment({"JPY_SESSION_NAME": None, "MPLBACKEND": None}),
-        warnings.catch_warnings(action="ignore"),
-    ):
+    with warnings.catch_warnings(action="ignore"):
         executed = papermill.execute_notebook(
             source,
             target,
             values,
             kernel_name="python3",
             language="python",
-            kernel_manager_class=_ThisPython,
+            kernel_manager_class=type("_Kernel", (_ThisPython,), {"settings": settings}),
             shutdown_kernel="immediate",
             progress_bar=False,
             request_save_on_cell_execute=False,
@@ -120,8 +127,9 @@ def rerun(path: Path, *, refresh: bool) -> list[str]:
     saved = nbformat.read(path, 4)
     with tempfile.TemporaryDirectory() as scratch:
         try:
-            with environment({"WHALETRIALS_SOURCE": str(path.absolute())}):
-                fresh = execute(path, Path(scratch, "rerun.ipynb"), {})
+            fresh = execute(
+                path, Path(scratch, "rerun.ipynb"), {}, {"WHALETRIALS_SOURCE": str(path.absolute())}
+            )
         except PapermillExecutionError as error:
             kind = InputError if error.ename == "InputError" else RunError
             raise kind(

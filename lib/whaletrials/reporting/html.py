@@ -72,11 +72,12 @@ def markdown(source: str) -> str:
     return MarkdownWithMath(renderer=renderer).render(source)
 
 
-def _output(output: dict[str, Any]) -> str:
-    data = output.get("data", {})
+def output(shown: dict[str, Any]) -> str:
+    """One output of a cell, as HTML."""
+    data = shown.get("data", {})
     for kind in ("image/png", "image/jpeg", "image/svg+xml"):
         if kind in data:
-            details = output.get("metadata", {}).get(kind, {})
+            details = shown.get("metadata", {}).get(kind, {})
             alt, width = escape(details.get("alt", "Figure")), escape(str(details.get("width", "")))
             coded = base64.b64encode(data[kind].encode()).decode() if "svg" in kind else data[kind]
             source = f"data:{kind};base64,{coded.strip()}"
@@ -85,7 +86,7 @@ def _output(output: dict[str, Any]) -> str:
         return str(markup)
     if source := data.get("text/markdown") or data.get("text/latex"):
         return markdown(source)
-    text = data.get("text/plain") or output.get("text") or "\n".join(output.get("traceback", []))
+    text = data.get("text/plain") or shown.get("text") or "\n".join(shown.get("traceback", []))
     return f"<pre>{escape(strip_ansi(text))}</pre>" if text.strip() else ""
 
 
@@ -112,9 +113,9 @@ def render(notebook: Any, title: str, files: Sequence[str] = ()) -> str:
             parts.append(markdown(cell.source))
         elif cell.cell_type == "code" and cell.source.strip():
             code.append(cell.source)
-            for output in cell.outputs:
-                place = output.get("metadata", {}).get("whaletrials")
-                {"top": top, "lab": []}.get(place, parts).append(_output(output))
+            for each in cell.outputs:
+                place = each.get("metadata", {}).get("whaletrials")
+                {"top": top, "lab": []}.get(place, parts).append(output(each))
     body = _with_anchors("\n".join([*parts, _folded(code)]))
     sections = re.findall(r'<h2 id="([^"]+)">(.*?)</h2>', body)
     links = " ".join(f'<a href="#{anchor}">{name}</a>' for anchor, name in sections)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -127,17 +128,11 @@ def structures(result: Result, trials: Sequence[str]) -> Figure:
     figure, axes = plots.panels(trials, 2, 1.4)
     for ax, trial in zip(axes, trials, strict=True):
         own = result.data.sel(trial=trial)
-        shares = own["mixing"].to_pandas().dropna(how="all").dropna(how="all", axis=1)
-        moves = own["dispersal"].sel(stock=shares.index, to_stock=list(shares.index)).to_numpy()
-        mixing = shares.to_numpy().round(3)
-        stock_structure(
-            ax,
-            shares.index,
-            shares.columns,
-            mixing,
-            0 * mixing,
-            np.argwhere(np.triu(moves + moves.T) > 0),
-        )
+        shares = own["mixing"].dropna("stock", how="all").dropna("area", how="all").round(3)
+        stocks, areas = (list(shares[dim].to_numpy()) for dim in ("stock", "area"))
+        moves = own["dispersal"].sel(stock=stocks, to_stock=stocks).to_numpy()
+        linked = [(i, j) for i, j in np.argwhere(np.triu(moves + moves.T) > 0)]
+        stock_structure(ax, stocks, areas, shares.to_numpy(), np.zeros(shares.shape), linked)
     return figure
 
 
@@ -158,15 +153,8 @@ def how_classes_arise(result: Result, trial: str) -> Figure:
             heights = [
                 result.value(f"threshold_{level}_{name}_p5", trial=trial, stock=s) for s in stocks
             ]
-            ax.hlines(
-                heights,
-                places - 0.42,
-                places + 0.42,
-                plots.INK,
-                dashes,
-                f"0.{level} threshold",
-                lw=1,
-            )
+            style: dict[str, Any] = {"ls": dashes, "lw": 1, "label": f"0.{level} threshold"}
+            ax.hlines(heights, places - 0.42, places + 0.42, plots.INK, **style)
     plots.legend(figure, 5)
     return figure
 

@@ -33,8 +33,6 @@ from whaletrials.running.streams import check_seed
 from whaletrials.trials.acceptability import FIRM_SUPPORT
 from whaletrials.trials.verdicts import verdict
 
-_FOLD_ROWS = 25
-_MOST_PRINTED_ROWS = 200
 # Written on the element, since JupyterLab has none of the page's styles.
 _BOX = "margin:1em 0;padding:.3em 1.1em;color:#1d2327;border-left:4px solid {};background:{}"
 _STYLES = {
@@ -180,10 +178,7 @@ class Report:
         failing: whether to mark each row.
         """
         table = table.reset_index() if any(table.index.names) else table
-        body = f'<div class="scroll">{tables.as_html(table, digits, formats, failing)}</div>'
-        if len(table) > _FOLD_ROWS:
-            kind = "rows" if len(table) <= _MOST_PRINTED_ROWS else "many-rows"
-            body = f'<details class="{kind}"><summary>Show the {len(table):,} rows</summary>{body}</details>'
+        body = tables.folded(table, digits, formats, failing)
         number = self._exhibits.add("Table", table.copy(), caption)
         heading = f'<p class="caption"><strong>Table {number}.</strong> {escape(caption)}</p>'
         _show(f'<div class="table">{heading}{body}</div>')

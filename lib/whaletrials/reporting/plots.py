@@ -26,6 +26,7 @@ from whaletrials.reporting.figure import use_style as use_style
 from whaletrials.trials.comparison import compared
 from whaletrials.trials.statistics import BANDS, percentiles
 
+COMPARED = "compared_run"  # The dimension along which runs are overlaid.
 _MOST_PANELS = 24
 
 
@@ -87,7 +88,8 @@ def zehs(
     **options: Any,
 ) -> Figure:
     """A `zeh` plot for each statistic in `titles`, under the title that it maps to."""
-    figure, axes = panels(list(titles.values()), **{"height": 2.2, "sharex": True} | options)
+    options = {"height": 2.2, "sharex": True} | options
+    figure, axes = panels(list(titles.values()), **options)
     for ax, name in zip(axes, titles, strict=True):
         own = statistics["statistic"].isin([f"{name}_p{percent}" for percent in BANDS])
         zeh(ax, statistics[own], name, along, hue)
@@ -234,7 +236,7 @@ def overview(data: xr.Dataset, variable: str | None, selection: dict[str, Any]) 
     if along is None and "replicate" not in values.dims and labelled:
         along = labelled[-1]
     others = [d for d in labelled if d != along]
-    hue = next((d for d in ("variant", "rule") if d in others), None)
+    hue = next((d for d in (COMPARED, "variant", "plan", "rule") if d in others), None)
     facets = [d for d in others if d != hue]
     places = list(np.ndindex(*(values.sizes[d] for d in facets)))
     chosen = [values.isel(dict(zip(facets, place, strict=True))) for place in places]

@@ -12,6 +12,7 @@ import pandas as pd
 
 from whaletrials.errors import listed as listed
 
+_FOLD_ROWS, _MOST_PRINTED_ROWS = 25, 200
 _FAILS = ' class="fails" style="background:#fbe3d3;color:#1d2327"'
 
 
@@ -50,13 +51,18 @@ def heading(name: str) -> str:
 
 
 def side_by_side(
-    statistics: pd.DataFrame, rows: Sequence[str], columns: Mapping[str, str], digits: int = 3
+    statistics: pd.DataFrame,
+    rows: Sequence[str],
+    columns: Mapping[str, str],
+    digits: int = 3,
+    figures: int | None = None,
 ) -> pd.DataFrame:
     """A row for each combination of the keys `rows`, and a column for each statistic of `columns`
-    under the heading that it maps to. A cell reads "value ± Monte Carlo error (published)"."""
+    under the heading that it maps to. A cell reads "value ± Monte Carlo error (published)".
+    With `figures`, large numbers show only so many."""
     chosen = statistics[statistics["statistic"].isin(list(columns))]
     texts = [
-        quantity(value, error, published, digits)
+        quantity(value, error, published, digits, figures)
         for value, error, published in chosen[["value", "mc_error", "published"]].to_numpy()
     ]
     keys = chosen[list(rows)].astype(object).fillna("")
@@ -76,26 +82,29 @@ def by_percentile(
     figures: int | None = None,
 ) -> pd.DataFrame:
     """As `side_by_side`, with a row for each of `quantities` too, and a column for its best fit, its
-    mean and each of its percentiles, such as `_p5`. With `figures`, large numbers keep only so many."""
-    if figures:
-        size = np.floor(np.log10(statistics["value"].abs().clip(lower=1)))
-        step = (10 ** (size + 1 - figures)).where(size >= figures)
-        numbers = statistics[["value", "mc_error", "published"]]
-        coarse = numbers.div(step, axis=0).round().mul(step, axis=0).fillna(numbers)
-        statistics = statistics.assign(**coarse)
+    mean and each of its percentiles, such as `_p5`."""
     parts = statistics["statistic"].str.extract(r"(.*?)(_mean|_p[\d_]+)?$").fillna("")
     known = parts[0].isin(list(quantities))
     order = parts[0][known].map(list(quantities).index).sort_values(kind="stable").index
     table = statistics.assign(quantity=parts[0].map(quantities), statistic=parts[1]).loc[order]
     headings = {"": "Best fit", "_mean": "Mean", "_p2_5": "2.5%", "_p5": "5%", "_p50": "Median"}
     headings |= {"_p95": "95%", "_p97_5": "97.5%"}
-    return side_by_side(table, ["quantity", *rows], headings, digits)
+    return side_by_side(table, ["quantity", *rows], headings, digits, figures)
 
 
 def quantity(
-    value: float, error: float = math.nan, published: float = math.nan, digits: int = 3
+    value: float,
+    error: float = math.nan,
+    published: float = math.nan,
+    digits: int = 3,
+    figures: int | None = None,
 ) -> Quantity:
     """A cell that reads "value ± Monte Carlo error (published)"."""
+    exact = value, error, published
+    if figures and 10**figures <= abs(value) < math.inf:
+        step = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - figures)
+        value, published = np.round(np.array([value, published]) / step) * step
+        error = np.ceil(error / step) * step
     counted = math.isnan(error) and float(value).is_integer() and abs(value) < 1000
     text = rounded(int(value) if counted else value, digits)
     if math.isfinite(error) and math.isfinite(value):
@@ -104,7 +113,7 @@ def quantity(
         printed = rounded(published, digits)
         text += f" ({printed.rstrip('0').rstrip('.') if '.' in printed else printed})"
     cell = Quantity(text)
-    cell.value, cell.error, cell.published = value, error, published
+    cell.value, cell.error, cell.published = exact
     return cell
 
 
@@ -137,6 +146,17 @@ def as_html(
     marks = [""] * len(texts) if failing is None else [_FAILS if each else "" for each in failing]
     body = "".join(f"<tr{mark}>{line}</tr>\n" for mark, line in zip(marks, lines[1:], strict=True))
     return f"<table><thead><tr>{lines[0]}</tr></thead>\n<tbody>{body}</tbody></table>"
+
+
+def folded(table: pd.DataFrame, *options: Any) -> str:
+    """`as_html`, to be scrolled. A long table is folded, and on a page it can be filtered."""
+    body = f'<div class="scroll">{as_html(table, *options)}</div>'
+    if len(table) <= _FOLD_ROWS:
+        return body
+    kind = "rows" if len(table) <= _MOST_PRINTED_ROWS else "many-rows"
+    return (
+        f'<details class="{kind}"><summary>Show the {len(table):,} rows</summary>{body}</details>'
+    )
 
 
 def _class_of(column: list[str]) -> str:

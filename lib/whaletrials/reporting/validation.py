@@ -9,7 +9,6 @@ import pandas as pd
 
 from whaletrials.errors import InputError
 from whaletrials.files.results import Result, load_statistics
-from whaletrials.reporting.html import page
 from whaletrials.reporting.tables import as_html
 from whaletrials.trials.comparison import compared as compared
 
@@ -61,6 +60,8 @@ def _section(folder: Path, result: Result) -> str:
 
 def validation_page(folders: list[Path]) -> str:
     """The page for the reports in these folders."""
+    from whaletrials.reporting.html import page  # Slow to load, and a notebook has no need of it.
+
     counts, sections, others = [], [], []
     for folder in folders:
         try:

@@ -14,9 +14,14 @@ from whaletrials.running.progress import notice
 Arrays: TypeAlias = dict[str, Array]
 
 
-def _path(key: str) -> Path:
+def folder() -> Path:
+    """Where results are kept."""
     root = os.environ.get("WHALETRIALS_CACHE") or platformdirs.user_cache_path("whaletrials")
-    return Path(root) / "results" / f"{key}.npz"
+    return Path(root) / "results"
+
+
+def _path(key: str) -> Path:
+    return folder() / f"{key}.npz"
 
 
 def recall(key: str) -> Arrays | None:

@@ -38,7 +38,7 @@ _PERIODS = {"first_decade": 10, "century": 100}
 _CAPS = {name: makah.LIMITS.index(name) for name in ("counted", "pcfg_cap", "female_cap")}
 
 
-def _hunt_outcomes(hunts: Hunts, years: int) -> dict[tuple[str, str], Array]:
+def _hunt_outcomes(hunts: Hunts, years: int) -> dict[tuple[str, str], Any]:
     own, plan, strikes = hunts.makah[:years], hunts.plan, hunts.strikes[:years]
     totals, met = own.sum(axis=0), hunts.triggers.met[:years]
     seasons = max(sum(plan.season(t) != "closed" for t in range(years)), 1)
@@ -72,7 +72,8 @@ def _hunt_outcomes(hunts: Hunts, years: int) -> dict[tuple[str, str], Array]:
 def _stock_outcomes(
     future: Future, hunts: Hunts, baselines: list[Projection], years: int
 ) -> dict[tuple[str, str], Array]:
-    found, count = {}, future.count
+    found: dict[tuple[str, str], Array] = {}
+    count = future.count
     for place, stock in enumerate(STOCKS):
         ours, *unhunted = (
             each.sizes[: years + 1, place, :count] for each in (hunts.projection, *baselines)

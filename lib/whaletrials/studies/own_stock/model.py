@@ -117,7 +117,9 @@ class Assessment:
         values = [
             [(p.resilience, p.compensation, p.largest_growth_rate) for p in row] for row in solved
         ]
-        return [RectBivariateSpline(rates, levels, own) for own in np.moveaxis(values, -1, 0)]
+        return [
+            RectBivariateSpline(rates, levels, own) for own in np.array(values).transpose(2, 0, 1)
+        ]
 
     def derive(self, points: Array) -> Arrays:
         """Every parameter, from the `free` coordinates. K is nan where none gives the recent size."""
@@ -230,7 +232,8 @@ class Assessment:
 
     def residuals(self, drawn: Arrays) -> pd.DataFrame:
         """Medians over the draws. A correlated estimate's is what those before it do not predict."""
-        tables, fits = [], self._fits(drawn, self.stock(drawn).sizes[ONE_PLUS])
+        tables: list[pd.DataFrame] = []
+        fits = self._fits(drawn, self.stock(drawn).sizes[ONE_PLUS])
         for (name, table), (logs, variances) in zip(self._series, fits, strict=True):
             stated, residual = np.log1p(table["cv"].to_numpy() ** 2), np.median(logs, axis=1)
             extra = np.maximum(np.median(variances, axis=1) - stated, 0).round(12)

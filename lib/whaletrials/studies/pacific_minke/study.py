@@ -1,7 +1,6 @@
 """The western North Pacific minke whales (Allison et al. 2022), as a study."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,7 +86,7 @@ class PacificStudy(Study):
     title = "Western North Pacific minke whales"
 
     def __init__(self, given: dict[str, Any]) -> None:
-        self._prepare = partial(inputs.prepare, **given)
+        self._given = given
         trials = read_trials(given["trial_table"])
         self._hypotheses = list(dict.fromkeys(trial.hypothesis for trial in trials.values()))
         seen = read_evidence(given.get("surveys")).surveys
@@ -102,8 +101,12 @@ class PacificStudy(Study):
         self, trials: Any, hypotheses: Any, variants: Any = "all", years: int = 100
     ) -> inputs.Study:
         catches = None if isinstance(variants, str) and variants == "all" else variants
-        run = self._prepare(
-            as_list(hypotheses) or self._hypotheses, trials, future_catches=catches, years=years
+        run = inputs.prepare(
+            as_list(hypotheses) or self._hypotheses,
+            trials,
+            future_catches=catches,
+            years=years,
+            **self._given,
         )
         self.synthetic = synthetic.is_used_by(run)
         if run.removals:
@@ -113,7 +116,7 @@ class PacificStudy(Study):
             }
         return run
 
-    def check(
+    def check(  # type: ignore[override]
         self,
         trials: Any = (),
         variants: Any = "all",

@@ -190,8 +190,11 @@ class Hunts:
             n: Record(FIRST_YEAR, lambda: self._on_record, self._surveys(n)).observed(year)
             for n in names
         }
-        counts = so_far[makah.COUNTED], so_far[makah.COUNTED_FEMALES]
-        seen = Season(*vars(series[HUNT_RANGE]).values(), season, series, *counts)
+        counts = {
+            "counted": so_far[makah.COUNTED],
+            "counted_females": so_far[makah.COUNTED_FEMALES],
+        }
+        seen = Season(**vars(series[HUNT_RANGE]), season=season, series=series, **counts)
         limits = apply(rule, seen, self.futures.trial, self.futures.replicates, season_limits).T
         return limits if limits.ndim == 2 else np.vstack([np.full((3, self.count), np.nan), limits])
 

@@ -88,8 +88,8 @@ class Season(Observed):
 
     def pick(self, index: int | None) -> "Season":
         series = {name: own.pick(index) for name, own in self.series.items()}
-        counts = self.counted[index], self.counted_females[index]
-        return Season(*vars(super().pick(index)).values(), self.season, series, *counts)
+        counts = {name: getattr(self, name)[index] for name in ("counted", "counted_females")}
+        return Season(**vars(super().pick(index)), season=self.season, series=series, **counts)
 
 
 def season_limits(value: Any) -> list[float]:

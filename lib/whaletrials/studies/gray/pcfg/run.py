@@ -177,8 +177,8 @@ def conditioned(
         )
     data = by_trial(
         {
-            name: _fit_dataset(*own, inputs.first_year)
-            for name, *own in zip(cases, pasts, draws, strict=True)
+            name: _fit_dataset(past, drawn, inputs.first_year)
+            for name, past, drawn in zip(cases, pasts, draws, strict=True)
         }
     )
     result = Result(

@@ -77,7 +77,10 @@ class Settings:
 
 
 _NEEDED = 5  # The first fields of a trial have no default.
-_CHOICES = {"hypothesis": ("P", "B", "I"), "events": ("episodic", "regular", "pulse")}
+_CHOICES: dict[str, tuple[str, ...]] = {
+    "hypothesis": ("P", "B", "I"),
+    "events": ("episodic", "regular", "pulse"),
+}
 _CHOICES |= dict.fromkeys(["capacity_halves", "mortality_doubles"], ("both", "north", "PCFG"))
 _CHOICES["die_offs_reach"] = ("north", "both")
 _RANGES: dict[str, tuple[float, float]] = {

@@ -31,8 +31,8 @@ class Triggers:
         plan, (years, (estimates, cvs, _)) = self._plan, self._surveys(PCFG_RANGE).known(year)
         if not len(years):
             return [np.ones(self.met.shape[-1], bool)] * 4
-        first = min(np.searchsorted(years, FIRST_FORECAST_YEAR), len(years) - 1)
-        for index in range(max(self._used, int(first)), len(years)):
+        first = min(int(np.searchsorted(years, FIRST_FORECAST_YEAR)), len(years) - 1)
+        for index in range(max(self._used, first), len(years)):
             moments = log_moments(
                 np.maximum(estimates[:, index], 1), np.nan_to_num(cvs[:, index], nan=1)
             )
