@@ -115,7 +115,7 @@ def test_the_strike_report_accepts_the_estimates(result):
     assert set(words[3::2]) == {"-p"}
     (run,) = plan(words[2:3], words[4::2], None, full=False)
     used = {name: each.default for name, each in declared(run.notebook).items()} | run.injected()
-    exec(next(cell["source"] for cell in cells(run.notebook) if "check" in cell["tags"]), used)
+    exec("\n".join(cell["source"] for cell in cells(run.notebook) if "check" in cell["tags"]), used)
     model, ours = used["analyses"]["2019"], {"case": "B", "year": 2018}
     for name, mean, error in [
         (

@@ -3,7 +3,12 @@ import pandas as pd
 import pytest
 
 from whaletrials import InputError
-from whaletrials.studies.gray.photo_id import read_cases, read_catalogue, stages
+from whaletrials.studies.gray.photo_id import (
+    read_cases,
+    read_catalogue,
+    stages,
+    synthetic_catalogue,
+)
 from whaletrials.studies.gray.photo_id.design import Case
 
 SIGHTINGS = "whale,year\nAda,2000\nAda,2001\nAda,2003\nBea,2001\nBea,2008\nCal,2003\nGus,2000\n"
@@ -95,7 +100,9 @@ def test_a_case_loses_only_what_the_catalogue_cannot_tell(read):
     richest = read_cases("g")["G"]
     assert richest.suited_to(read()) == Case(1, 3, calving_year=True, calf_survival_year=True)
     told = read(sexes="whale,sex\nAda,F", matches="whale,year\nAda,2007")
-    assert richest.suited_to(told) == richest
+    # One sexed whale is no ground for effects of age and sex.
+    assert richest.suited_to(told) == Case(2, 3, calving_year=True, calf_survival_year=True)
+    assert richest.suited_to(synthetic_catalogue(1)) == richest
 
 
 def test_an_analyst_can_add_a_case():

@@ -163,6 +163,8 @@ def test_other_ways_to_write_a_sweep(text):
 
 def start(*arguments, **options):
     command = [sys.executable, "-m", "whaletrials", "report", *arguments]
+    # A suite that was started in the background ignores Ctrl-C, and its children would too.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, **options)
 
 

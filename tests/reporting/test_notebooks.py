@@ -45,6 +45,7 @@ def test_nbval_fails_on_a_changed_number(tmp_path):
     place = next(i for i, cell in enumerate(notebook.cells) if "page.answer(" in cell.source)
     del notebook.cells[place + 1 :]
     shown = notebook.cells[place].outputs[0]["data"]
+    others = sum(cell.cell_type == "code" for cell in notebook.cells) - 1
     shown["text/html"], changes = re.subn(
         r"at 0\.(\d)", lambda m: f"at 0.{(int(m[1]) + 1) % 10}", shown["text/html"], count=1
     )
@@ -58,7 +59,7 @@ def test_nbval_fails_on_a_changed_number(tmp_path):
         check=False,
     )
     assert changes == 1
-    assert "1 failed, 2 passed" in run.stdout and "mismatch 'text/html'" in run.stdout
+    assert f"1 failed, {others} passed" in run.stdout and "mismatch 'text/html'" in run.stdout
 
 
 def test_the_wheel_works_read_only_from_a_path_with_spaces(tmp_path):

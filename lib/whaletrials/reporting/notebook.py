@@ -33,6 +33,7 @@ from whaletrials.running.streams import check_seed
 from whaletrials.trials.acceptability import FIRM_SUPPORT
 from whaletrials.trials.verdicts import verdict
 
+_MOST_NOTES = 4
 # Written on the element, since JupyterLab has none of the page's styles.
 _BOX = "margin:1em 0;padding:.3em 1.1em;color:#1d2327;border-left:4px solid {};background:{}"
 _STYLES = {
@@ -177,7 +178,10 @@ class Report:
         formats: by column, such as {"Chance": ".0%"}. Pass numbers, so that `tables.xlsx` has them.
         failing: whether to mark each row.
         """
-        table = table.reset_index() if any(table.index.names) else table
+        if any(names := table.index.names):
+            table = table.rename_axis(
+                [tables.heading(str(name or "")) for name in names]
+            ).reset_index()
         body = tables.folded(table, digits, formats, failing)
         number = self._exhibits.add("Table", table.copy(), caption)
         heading = f'<p class="caption"><strong>Table {number}.</strong> {escape(caption)}</p>'
@@ -199,8 +203,11 @@ class Report:
             "The check of fit, by data series.",
             failing=verdicts["fails"],
         )
-        for note in result.notes:
-            _show(f'<p class="small">Note: {escape(note)}</p>')
+        notes = "".join(f'<p class="small">Note: {escape(note)}</p>' for note in result.notes)
+        if len(result.notes) > _MOST_NOTES:
+            notes = f"<details><summary>{len(result.notes)} notes on parameters</summary>{notes}</details>"
+        if notes:
+            _show(notes)
 
     def verdict(self, result: Result) -> None:
         """Each variant's class in each trial of a multi-stock projection, and the counts of them."""
@@ -220,11 +227,14 @@ class Report:
         if found.by_weight["weight"].nunique() > 1:
             counts = found.by_weight.rename(columns=str.capitalize)
             self.table(counts, "The same counts, by the weight that was given to each trial.")
-        doubtful = found.classes.query("`class` != 'acceptable' or set_aside != ''")
+        doubtful = found.classes.query(
+            "`class` != 'acceptable' or set_aside.str.contains('chance')", engine="python"
+        )
         if len(doubtful):
             self.table(
                 doubtful.drop(columns=["margin", "catch"]).rename(columns=tables.heading),
-                "Every class that is not acceptable, or is set aside, with the stock that decides it.",
+                "Every class that is not acceptable, or could change by chance, with the "
+                "stock that decides it.",
                 failing=doubtful["class"] == "unacceptable",
             )
 

@@ -1,7 +1,8 @@
 """The few kinds of figure that the reports share."""
 
 import re
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from whaletrials.reporting.figure import mark as mark
 from whaletrials.reporting.figure import panels as panels
 from whaletrials.reporting.figure import png as png
 from whaletrials.reporting.figure import use_style as use_style
+from whaletrials.reporting.tables import heading
 from whaletrials.trials.comparison import compared
 from whaletrials.trials.statistics import BANDS, percentiles
 
@@ -98,12 +100,17 @@ def zehs(
     return figure
 
 
+def _short(names: Iterable[str]) -> list[str]:
+    """Titles that fit a panel a quarter of the page wide."""
+    return [textwrap.fill(heading(str(name).removeprefix("the ")), 20) for name in names]
+
+
 def histograms(table: pd.DataFrame, hue: str | None = None, col: str = "parameter") -> Figure:
     """The spread of `value` in a panel for each `col`, with an outline for each `hue`."""
     groups = {
         name: own for name, own in table.groupby(col, sort=False) if own["value"].nunique() > 1
     }
-    figure, axes = panels(list(groups) or 1, 4, 1.35, y="Share of draws")
+    figure, axes = panels(_short(groups) or 1, 4, 1.45, y="Share of draws")
     styles = {label: line(i) for i, label in enumerate(table[hue].unique() if hue else [None])}
     for ax, panel in zip(axes, groups.values(), strict=False):
         edges = np.histogram_bin_edges(panel["value"], min(16, panel["value"].nunique()))
@@ -201,9 +208,10 @@ def residuals(table: pd.DataFrame) -> Figure:
         if keys
         else pd.Series("", table.index)
     )
-    names = list(table["series"].unique())[:_MOST_PANELS]
+    failing = table.groupby("series", sort=False)["fails"].any()
+    names = list(failing.sort_values(ascending=False, kind="stable").index[:_MOST_PANELS])
     figure, axes = panels(
-        names, 4, 2.4 if len(names) < 4 else 1.5, y="Standardised residual", sharey=True
+        _short(names), 4, 2.4 if len(names) < 4 else 1.5, y="Standardised residual", sharey=True
     )
     for ax, name in zip(axes, names, strict=True):
         ax.axhspan(-1.96, 1.96, color="#eeeeee", lw=0, zorder=0)

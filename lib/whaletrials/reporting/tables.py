@@ -61,6 +61,8 @@ def side_by_side(
     under the heading that it maps to. A cell reads "value ± Monte Carlo error (published)".
     With `figures`, large numbers show only so many."""
     chosen = statistics[statistics["statistic"].isin(list(columns))]
+    nameless = chosen[list(rows)].isna().all(axis="columns")
+    chosen = chosen[~(nameless & chosen.duplicated([*rows, "statistic"], keep=False))]
     texts = [
         quantity(value, error, published, digits, figures)
         for value, error, published in chosen[["value", "mc_error", "published"]].to_numpy()

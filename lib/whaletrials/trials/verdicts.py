@@ -89,41 +89,47 @@ def _standing(rows: pd.DataFrame) -> dict[str, object]:
     }
 
 
-def _headline(variants: pd.DataFrame, trials: int) -> str:
+def _in_words(standings: pd.Series) -> str:
     words = {
         "acceptable": "acceptable",
         "borderline": "borderline at worst, which is not failure",
         "unacceptable": "unacceptable in some trial",
         "undecided": "undecided",
     }
-    groups = {text: variants.index[variants["standing"] == kind] for kind, text in words.items()}
-    said = [
+    groups = {text: standings.index[standings == kind] for kind, text in words.items()}
+    return "; ".join(
         f"{listed(own)} {'are' if own[1:].size else 'is'} {text}"
         for text, own in groups.items()
         if own.size
-    ]
-    return f"{'; '.join(said)} (trials run: {trials})."
+    )
+
+
+def _headline(classes: pd.DataFrame, variants: pd.DataFrame) -> str:
+    run = f"(trials run: {classes['trial'].nunique()})"
+    if (classes["set_aside"] == _FAILED_FIT).all():
+        return f"No variant can be firmly judged, since the fit of every trial fails {run}."
+    return f"Of the management variants, {_in_words(variants['standing'])} {run}."
 
 
 def _details(result: Result, classes: pd.DataFrame, variants: pd.DataFrame) -> list[str]:
     said, trials = [], classes["trial"].nunique()
-    safe = variants[variants["standing"].isin(["acceptable", "borderline"])]
-    for kind in [kind for kind in CLASSES[::-1] if (safe["standing"] == kind).any()][:1]:
-        best = safe.loc[safe["standing"] == kind, "yearly catch"].round().idxmax()
+    worst_class = classes.groupby("variant", sort=False)["class"].agg(
+        lambda own: min(own, key=CLASSES.index)
+    )
+    if (variants["standing"] == "undecided").any():
+        said.append(f"With every class taken at face value, {_in_words(worst_class)}.")
+    for kind in [kind for kind in CLASSES[:0:-1] if (worst_class == kind).any()][:1]:
+        best = variants["yearly catch"][worst_class == kind].round().idxmax()
         catch = f"{variants.at[best, 'yearly catch']:,.0f} whales a year over the trials"
         said.append(
-            f"Of the {kind} variants, {best} ({variants.at[best, 'description']}) yields most: {catch}."
+            f"Of the {kind} ones, {best} ({variants.at[best, 'description']}) yields most: {catch}."
         )
     for reason, own in classes[classes["set_aside"] != ""].groupby("set_aside", sort=False):
-        said.append(
-            f"Classes left out of that verdict because {reason}: {len(own)} of {len(classes)}."
-        )
+        said.append(f"Classes set aside because {reason}: {len(own)} of {len(classes)}.")
     passes = variants["acceptable"] + variants["borderline"]
     tallies = [f"{n} for {listed(own.index)}" for n, own in passes.groupby(passes)][::-1]
     said.append(
-        f"Counting every class, trials of {trials} that are acceptable or borderline: "
-        + "; ".join(tallies)
-        + "."
+        f"Of the {trials} trials, those acceptable or borderline number " + "; ".join(tallies) + "."
     )
     if len(worst := classes[classes["class"] != "acceptable"]):
         said.append(f"The stock that most often decides is {worst['stock'].mode()[0]}.")
@@ -155,9 +161,7 @@ def verdict(result: Result) -> Verdict:
     by_weight = (
         pd.DataFrame(counts).astype({"weight": weights.dtype}).sort_values("weight", kind="stable")
     )
-    lead = provisional(int(result.data.attrs["replicates"])) + _headline(
-        variants, classes["trial"].nunique()
-    )
+    lead = provisional(int(result.data.attrs["replicates"])) + _headline(classes, variants)
     return Verdict(
         classes, variants, by_weight, lead, " ".join(_details(result, classes, variants))
     )

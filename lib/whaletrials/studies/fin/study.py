@@ -15,14 +15,19 @@ from whaletrials.files.workspace import data_path
 from whaletrials.multistock.observations import AGE_ERRORS
 from whaletrials.multistock.study import MultiStockStudy
 from whaletrials.multistock.variants import hunted_areas, read_variants, variants_of
+from whaletrials.population.equilibrium import Productivity
 from whaletrials.rules.rule import with_settings
 from whaletrials.rules.simple import constant_catch
+from whaletrials.running.store import Arrays
+from whaletrials.running.tasks import run_tasks
 from whaletrials.studies.fin.hypotheses import SUB_AREAS, read_hypotheses
 from whaletrials.studies.fin.inputs import Data, read_data
 from whaletrials.studies.fin.management import MANAGED, SURVEYED, FinRegime
 from whaletrials.studies.fin.model import FinProblem
 from whaletrials.studies.fin.trials import Trial, chosen, read_trials
+from whaletrials.trials.acceptability import equivalent_outcomes, threshold_statistics
 from whaletrials.trials.comparison import PLOTS, PROGRAM, read_published, with_comparison
+from whaletrials.trials.loop import Futures
 
 _SAME_MINIMUM = 0.1
 _PAPERS_MANAGEMENT = {"tuning": "C", "years": 100, "greenland_catch": 19}
@@ -174,6 +179,45 @@ class FinStudy(MultiStockStudy):
         )
         words = "three of our Monte Carlo errors, times √2 since the plots give none of their own"
         return with_comparison(result, table[~is_class].assign(error=np.nan), PLOTS, words)
+
+    def with_reference_thresholds(self, result: Result, seed: int = 1) -> Result:
+        """Add the thresholds of four single stocks, beside those of the IWC's single-stock program."""
+        table, trials = (
+            read_published("fin/reference_thresholds.csv"),
+            read_trials(None, read_hypotheses(None), 1.0),
+        )
+        cases = table[["msyr", "initial_depletion"]].drop_duplicates().to_numpy()
+        tasks = [
+            (trials[f"NF-B1-{100 * float(msyr):g}"].assumptions.productivity(), float(start), seed)
+            for msyr, start in cases
+        ]
+        rows = [
+            row | {"statistic": f"reference_{row['statistic']}_msyr_{msyr}_from_{start}"}
+            for (msyr, start), own in zip(
+                cases, run_tasks(_equivalent, tasks, "Thresholds"), strict=True
+            )
+            for row in threshold_statistics(own["outcomes"])
+        ]
+        names = "reference_threshold_{:.0f}_{}_p5_msyr_{}_from_{}"
+        theirs = [
+            (
+                names.format(
+                    100 * float(own.tuning), own.statistic, own.msyr, own.initial_depletion
+                ),
+                float(own.p5),
+                float(own.mc_error),
+            )
+            for own in table.itertuples()
+        ]
+        published = pd.DataFrame(theirs, columns=["statistic", "published", "error"])
+        words = "three joint standard errors, for the thresholds of a single stock"
+        return with_comparison(result.extended(pd.DataFrame(rows)), published, PROGRAM, words)
+
+
+def _equivalent(productivity: Productivity, depletion: float, seed: int) -> Arrays:
+    futures = Futures("thresholds", range(_MANY_REPLICATES), seed)
+    start = np.full(_MANY_REPLICATES, depletion)
+    return {"outcomes": equivalent_outcomes(productivity, start, futures, 100)}
 
 
 def reference_fits() -> pd.DataFrame:

@@ -238,7 +238,8 @@ def chosen_plans(names: Any, plans: Mapping[str, Plan]) -> list[Plan]:
     """The plans named. A variant of 2012 is its number, and may be written as variant_1 or V1."""
     numbered = re.compile(r"^(2012)?[ _-]*(variant|v)?[ _-]*(?=\d{1,2}$)", re.IGNORECASE)
     asked = [name if name in plans else numbered.sub("", name) for name in map(str, as_list(names))]
-    return [plans[name] for name in choose("plan or variant", asked, plans)]
+    what = "variant" if all(name.isdecimal() for name in asked) else "plan"
+    return [plans[name] for name in choose(what, asked, plans)]
 
 
 def hunt_plans(plans: list[Plan], rules: Any = ()) -> dict[Any, tuple[Plan, Rule | None]]:

@@ -41,7 +41,10 @@ def read_variants(names: Any) -> list[Plan]:
 def run_cases(
     cases: dict[str, Case], plans: dict[Any, Any], inputs: Inputs, replicates: int, seed: int
 ) -> Result:
-    return projected(*conditioned(cases, inputs, replicates, seed), plans)
+    result = projected(*conditioned(cases, inputs, replicates, seed), plans)
+    # Those notebooks take every row of a stock to have a variant.
+    rows = result.statistics
+    return Result(rows[rows["stock"].isna() | rows["variant"].notna()], result.data)
 
 
 def compare(result: Result, trials: list[Trial]) -> Result:

@@ -38,6 +38,7 @@ _WHALES, _DEPLETION, _STRIKES = (
     "Whales aged 1+ / K",
     "Strikes a year in the stock's area",
 )
+_SERIES = {SHORE: "the shore count", PCFG_RANGE: "the PCFG", HUNT_RANGE: "the PCFG near the hunt"}
 Case: TypeAlias = tuple[Trial, Settings]
 Plans: TypeAlias = dict[Any, tuple[Plan, Rule | None]]
 # Each replicate's value by (stock or "", name). A name that ends _mean or begins chance_ is averaged.
@@ -295,7 +296,8 @@ def projected(
         plan.least_abundance or plan.least_minimum for plan, _ in plans.values()
     )
     news = news_of_management(
-        inputs.first_year, {name: inputs.series(name)["year"].max() for name in (SHORE, *ruled)}
+        inputs.first_year,
+        {_SERIES[name]: inputs.series(name)["year"].max() for name in (SHORE, *ruled)},
     )
     headline = "final_depletion_p5 final_depletion_p50 rescaled_depletion_p5 landings_p50"
     return merged(
