@@ -5,14 +5,21 @@ PINS = $(shell $(BIN)/python -c "import sys; print('-c constraints.txt' * (sys.v
 INSTALL = $(BIN)/python -m pip install --quiet $(PINS) -e
 NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
 
-.PHONY: reports test lint lab notebooks benchmarks
+.PHONY: reports full-reports test test-lab lint lab notebooks diffs benchmarks
 
 reports: .venv/installed
 	$(BIN)/whaletrials report
 
+full-reports: .venv/installed
+	$(BIN)/whaletrials report --all --full
+	$(BIN)/python -m tests.release.trim reports/full
+
 test: lint
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile tests $(NOTEBOOKS) \
 		--nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg
+
+test-lab: .venv/installed-dev .venv/installed-browser
+	$(BIN)/python -m pytest -q tests/lab/round_trip.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -26,6 +33,9 @@ lab: .venv/installed-lab
 # Run the notebooks again in place, after a change that is meant to move their numbers.
 notebooks: .venv/installed
 	$(BIN)/whaletrials refresh $(NOTEBOOKS)
+
+diffs:
+	git config diff.notebook.textconv "$(PYTHON) tests/as_text.py"
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python -m tests.benchmarks $(ONLY)

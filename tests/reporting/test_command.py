@@ -17,7 +17,7 @@ import psutil
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from whaletrials import data_path, load
+from whaletrials import InputError, data_path, load
 from whaletrials.cli import main
 from whaletrials.reporting import build, folder, plan
 
@@ -320,3 +320,19 @@ def test_init_on_a_full_disk_leaves_no_short_file(monkeypatch, capsys):
     assert main(["init", "mine"]) == 2
     assert "Cannot write to mine" in capsys.readouterr().err
     assert not [path for path in Path("mine").rglob("*") if path.is_file()]
+
+
+def test_a_parameter_may_be_computed_or_set_again():
+    edits = "size: float = 1  # How large.\nother = size = 2\nmade = len('abc')"
+    path = Path("edited.ipynb")
+    cells = [
+        new_code_cell(edits, metadata={"tags": ["parameters"]}),
+        new_code_cell(
+            "import whaletrials\nraise whaletrials.InputError(f'{size} {other} {made}')",
+            metadata={"tags": ["check"]},
+        ),
+    ]
+    nbformat.write(new_notebook(cells=cells), path)
+    (run,) = plan.plan([str(path)], ["size=0.5"], None, full=False)
+    with pytest.raises(InputError, match=r"^0\.5 2 3$"):
+        build.check(run)

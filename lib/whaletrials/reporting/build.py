@@ -43,8 +43,7 @@ def _settings(run: Run) -> dict[str, str | None]:
 
 def check(run: Run) -> None:
     """Run the notebook's cells tagged `check` here, so that bad input stops everything early."""
-    declared = parameters.declared(run.notebook)
-    namespace = {name: each.default for name, each in declared.items()} | run.injected()
+    namespace, injected = dict[str, Any](), run.injected()
     with (
         environment(_settings(run)),
         contextlib.redirect_stdout(io.StringIO()),
@@ -52,9 +51,10 @@ def check(run: Run) -> None:
     ):
         after.callback(report_folders.clear)
         for cell in parameters.cells(run.notebook):
-            if "check" in cell["tags"]:
+            if {"parameters", "check"} & set(cell["tags"]):
                 try:
                     exec(cell["source"], namespace)
+                    namespace |= injected if "parameters" in cell["tags"] else {}
                 except InputError:
                     raise
                 except (

@@ -114,22 +114,29 @@ def declared(path: Path) -> dict[str, Parameter]:
             comment = " ".join(text for line, text in comments.items() if done < line <= end)
             done = end
             if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
-                parameter = _parameter(node, ast.literal_eval(node.value), comment)
-                found[parameter.name] = parameter
+                for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
+                    name = ast.unparse(target)
+                    found[name] = _parameter(name, node, comment, found.get(name))
     except (SyntaxError, ValueError, tokenize.TokenError):
-        cause = f"after line {done}, the parameters cell must assign plain literals"
-        raise InputError(f"{path}: {cause}.") from None
+        raise InputError(f"{path}: the parameters cell cannot be read after line {done}.") from None
     return found
 
 
-def _parameter(node: ast.Assign | ast.AnnAssign, default: Any, comment: str) -> Parameter:
-    if isinstance(node, ast.AnnAssign):
-        name, kind = ast.unparse(node.target), _spelt(node.annotation)
-    else:
-        name, kind = ast.unparse(node.targets[0]), _kind_of(default)
+def _parameter(name: str, node: Any, comment: str, earlier: Parameter | None) -> Parameter:
+    """A value that is computed, such as a DataFrame or a function, is not known until it is run."""
+    try:
+        default = ast.literal_eval(node.value)
+    except ValueError:
+        default = None
+    kind = earlier.kind if earlier else _kind_of(default)
     meaning, _, full = comment.partition("[full:")
-    value = ast.literal_eval(full.strip().removesuffix("]")) if full else default
-    return Parameter(name, kind, default, value, meaning.strip())
+    return Parameter(
+        name,
+        _spelt(node.annotation) if isinstance(node, ast.AnnAssign) else kind,
+        default,
+        ast.literal_eval(full.strip().removesuffix("]")) if full else default,
+        meaning.strip() or (earlier.meaning if earlier else ""),
+    )
 
 
 def _spelt(annotation: ast.expr) -> str:
