@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from whaletrials import Result
-from whaletrials.fitting.diagnostics import bound_notes, check_fit, prior_notes, with_fit_check
+from whaletrials.fitting.diagnostics import at_bounds, check_fit, prior_notes, with_fit_check
 
 
 def series(residuals, sd=0.1, grown=False):
@@ -37,7 +37,7 @@ def test_patterns_are_seen_through_an_extra_variance_that_has_grown_to_hide_them
 
 
 def test_bounds_and_priors_get_notes():
-    assert bound_notes("ab", np.array([0.0, 0.5]), np.zeros(2), np.ones(2)) == ["At a bound: a."]
+    assert at_bounds(np.array([0.0, 0.5]), np.zeros(2), np.ones(2)).tolist() == [True, False]
     even = np.linspace(0, 1, 500)
     notes = prior_notes({"flat": even, "piled": even**5, "known": 0.4 + even / 10})
     assert [note.rpartition(": ")[2] for note in notes] == ["flat.", "piled."]

@@ -146,14 +146,6 @@ def at_bounds(point: Array, lower: Array, upper: Array) -> Array:
     return np.minimum(point - lower, upper - point) < 1e-3 * (upper - lower)
 
 
-def bound_notes(
-    names: Iterable[str], point: Array, lower: Array, upper: Array, fit: str = ""
-) -> list[str]:
-    """A note naming the parameters that a search left at a bound, if there are any."""
-    held = ", ".join(np.array(list(names))[at_bounds(point, lower, upper)])
-    return [f"At a bound{f' in {fit}' if fit else ''}: {held}."] if held else []
-
-
 def log_errors(curvature: Array) -> Array:
     """Standard errors from the curvature of a deviance. Along a ridge they reach 1,000."""
     values, vectors = np.linalg.eigh(np.nan_to_num(curvature) / 2)

@@ -281,7 +281,7 @@ class Report:
         self._exhibits.write(folder)
 
     def save(self, out: str | Path | None = None) -> Path | None:
-        """Make the report's folder from this session, after `finish`, and return its page.
+        """Make the report's folder from the running notebook, after `finish`, and return its page.
 
         `out` is the working copy's `reports/` by default. Under the command this does nothing.
         """

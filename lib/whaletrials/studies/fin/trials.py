@@ -122,9 +122,9 @@ def read_trials(
 
 
 def chosen(names: Any, trials: Mapping[str, Trial]) -> list[str]:
-    """The trials named. "all" is all that can be built, and NF-B1 stands for each of its MSYRs."""
+    """The trials named. "all" is all that can be built, and NF-B1 stands for its MSYRs but 2.5%."""
     sets = {"all": [name for name, trial in trials.items() if not trial.unavailable]}
-    for name in trials:
+    for name in (name for name in trials if not name.endswith("-2.5")):
         sets.setdefault(name.rpartition("-")[0], []).append(name)
     for name in (found := chosen_trials(names, trials, sets)):
         if trials[name].unavailable:
