@@ -44,10 +44,10 @@ def test_the_plan_repeats_as_in_table_3b():
 
 
 def test_v5_sets_the_algorithms_limit_for_the_central_area_less_the_strikes(data, conditioning):
-    def both(*repeats):  # By inverse variance.
-        precisions = [(n * cv) ** -2 for n, cv in repeats]
-        mean = np.average([n for n, _ in repeats], weights=precisions)
-        return mean, sum(precisions) ** -0.5 / mean
+    def both(*repeats):  # The logs, by inverse variance.
+        precisions = [cv**-2 for _, cv in repeats]
+        mean = np.average(np.log([n for n, _ in repeats]), weights=precisions)
+        return np.exp(mean), sum(precisions) ** -0.5
 
     windows = {  # Table 2, at the mean year of the surveys.
         1988: [(8431, 0.245), (1555, 0.26), (24532, 0.32), (4732, 0.23)],

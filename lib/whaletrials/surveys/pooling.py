@@ -57,7 +57,14 @@ def pooled(parts: Sequence[Array], weights: Sequence[Array | float]) -> Array:
 
 
 def repeats_pooled(repeats: Sequence[Array]) -> Array:
-    """Estimates of one area as one, weighted by inverse variance. With a zero among them, evenly."""
-    sizes, cvs, _ = np.stack(repeats, axis=1)
-    precision = np.where(np.isnan(cvs).any(axis=0), 1.0, 1 / np.maximum(sizes * cvs, 1e-100) ** 2)
-    return pooled(repeats, list(precision / precision.sum(axis=0)))
+    """Estimates of one area as one: their logs, weighted by 1/CV². With a zero among them, their mean.
+
+    Weighting the estimates themselves by their variances would favour whichever happened to be low.
+    """
+    if len(repeats) == 1:
+        return repeats[0]
+    sizes, cvs, multipliers = np.stack(repeats, axis=1)
+    precision = 1 / np.maximum(cvs, 1e-100) ** 2
+    total, logs = precision.sum(axis=0), np.log(np.maximum(sizes, 1e-300))
+    weighted = np.exp((precision * logs).sum(axis=0) / total), total**-0.5, multipliers.mean(axis=0)
+    return np.where(np.isnan(total), pooled(repeats, [1 / len(repeats)] * len(repeats)), weighted)

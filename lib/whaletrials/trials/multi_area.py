@@ -85,7 +85,7 @@ class _Run:
 
         def compute() -> Array:
             repeats = [[self.series(area).values(i) for i in own] for area, own in parts.items()]
-            return pooled([repeats_pooled(own) if own[1:] else own[0] for own in repeats], weights)
+            return pooled(list(map(repeats_pooled, repeats)), weights)
 
         available = max(self.series(area).available[own].max() for area, own in parts.items())
         return Estimate(pool.year, available, compute)
