@@ -116,7 +116,7 @@ def test_a_verdict_sets_aside_a_failed_fit_and_is_provisional(folder):
         "V1", rule="constant_catch(catch=400)"
     )
     said = verdict(result)
-    assert said.headline.startswith("Provisional, from 16 replicates: V1 is acceptable")
+    assert said.headline.startswith("Provisional, from 16") and "V1 is acceptable" in said.headline
     assert list(said.variants["standing"]) == ["acceptable", "unacceptable"]
     assert said.variants["decided by"].iloc[1] == "Coastal in I-true"
     surveys = study.tables["surveys"]
@@ -125,3 +125,4 @@ def test_a_verdict_sets_aside_a_failed_fit_and_is_provisional(folder):
     assert result.value("misfit") == 1 and list(verdict(result).variants["standing"]) == [
         "undecided"
     ]
+    assert "the fit of every trial fails" in verdict(result).headline

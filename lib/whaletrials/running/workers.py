@@ -6,6 +6,7 @@ import queue
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -131,6 +132,8 @@ def run_here(tasks: list[Callable[[], Any]], module: str, finished: Finished) ->
 
 def _pool() -> Any:
     _warm.set()
+    # loky replaces a worker that has grown, as one does when it compiles. No work is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     return loky.get_reusable_executor(
         max_workers=jobs() - 1,
         timeout=120,
