@@ -165,9 +165,15 @@ def test_a_cluster_with_no_workers_left_says_so(tmp_path, monkeypatch):
     with LocalCluster(
         n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **options
     ) as running:
-        work = [functools.partial(time.sleep, 0.2)] * 50
+        work = [functools.partial(time.sleep, 0.02)] * 500
+
+        def lose_the_worker(*_):
+            time.sleep(0.5)  # So that it goes with results that have not been fetched.
+            running.scale(0)
+            time.sleep(0.5)
+
         with pytest.raises(RunError, match="no workers left"):
-            cluster.run_on_cluster(work, running.scheduler_address, lambda *_: running.scale(0))
+            cluster.run_on_cluster(work, running.scheduler_address, lose_the_worker)
 
 
 @pytest.fixture(scope="module")

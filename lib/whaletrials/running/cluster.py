@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from whaletrials import __version__
@@ -13,6 +14,7 @@ from whaletrials.running.workers import Finished
 
 _CONNECT_SECONDS = 5
 _IDLE_SECONDS = 30  # Long enough for dask to restart a worker.
+_LOST = object()
 
 
 @contextlib.contextmanager
@@ -80,9 +82,12 @@ def run_on_cluster(tasks: list[Callable[[], Any]], address: str, finished: Finis
             time.sleep(0.1)
             for future in [each for each in futures if each.done()]:
                 try:
-                    finished(futures.pop(future), future.result())
+                    result = _fetched(client, future)
                 except KilledWorker as error:
                     raise RunError(f"A task kept killing its worker. {error}") from None
+                if result is _LOST:
+                    break
+                finished(futures.pop(future), result)
                 future.release()
             staffed = time.monotonic() if client.nthreads() else staffed
             if futures and time.monotonic() - staffed > _IDLE_SECONDS:
@@ -90,6 +95,16 @@ def run_on_cluster(tasks: list[Callable[[], Any]], address: str, finished: Finis
                     f"cluster: the scheduler at {address} has no workers left. Finished work is "
                     "kept: start some, and run the same command again."
                 )
+
+
+def _fetched(client: Any, future: Any) -> Any:
+    """A finished task's result. If its worker has just gone, dask would wait for ever for another."""
+    if future.status != "error":
+        with contextlib.suppress(TimeoutError):
+            fetch = partial(client.gather, future, asynchronous=True)
+            return client.sync(fetch, callback_timeout=_IDLE_SECONDS + 1)
+        return _LOST
+    return future.result()
 
 
 def _packed(task: Callable[[], Any]) -> bytes:
