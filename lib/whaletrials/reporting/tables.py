@@ -67,7 +67,7 @@ def side_by_side(
         quantity(value, error, published, digits, figures)
         for value, error, published in chosen[["value", "mc_error", "published"]].to_numpy()
     ]
-    keys = chosen[list(rows)].astype(object).fillna("")
+    keys = chosen[list(rows)].astype(object).map(lambda key: "" if pd.isna(key) else key)
     wide = keys.assign(
         text=pd.Series(texts, keys.index, object), statistic=chosen["statistic"]
     ).pivot(index=list(rows), columns="statistic", values="text")
