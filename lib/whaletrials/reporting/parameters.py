@@ -105,7 +105,7 @@ def title(path: Path) -> str:
 def declared(path: Path) -> dict[str, Parameter]:
     """The parameters that a notebook declares."""
     source = next((cell["source"] for cell in cells(path) if "parameters" in cell["tags"]), "")
-    found, done = {}, 0
+    found, done = dict[str, Parameter](), 0
     try:
         tokens = tokenize.generate_tokens(io.StringIO(source).readline)
         comments = {t.start[0]: t.string[1:].strip() for t in tokens if t.type == tokenize.COMMENT}

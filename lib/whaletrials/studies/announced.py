@@ -63,8 +63,9 @@ def _adjustments() -> Iterator[tuple[str, float, float]]:
             case["share"],
         )
     for number, case in enumerate(cases["cascade"], 1):
+        none = np.zeros(0)
         areas = [
-            Observed(case["year"], *np.zeros((2, 0)), *map(np.array, own.values()), np.zeros(0))
+            Observed(case["year"], none, none, own["years"], own["estimates"], own["cvs"], none)
             for own in case["areas"]
         ]
         for area, pair in enumerate(
