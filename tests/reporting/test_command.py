@@ -19,7 +19,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from whaletrials import InputError, data_path, load
 from whaletrials.cli import main
-from whaletrials.reporting import build, folder, plan
+from whaletrials.reporting import build, execute, folder, plan
 
 RUN = '{"format_version": 1, "whole_number_keys": []}'
 PARAMETERS = """
@@ -336,3 +336,10 @@ def test_a_parameter_may_be_computed_or_set_again():
     (run,) = plan.plan([str(path)], ["size=0.5"], None, full=False)
     with pytest.raises(InputError, match=r"^0\.5 2 3$"):
         build.check(run)
+
+
+def test_a_kernel_that_dies_as_it_starts_is_started_again(monkeypatch):
+    once = "import os, sys; os.path.exists('tried') or (open('tried', 'w').close(), sys.exit(1)); "
+    monkeypatch.setattr(execute, "_LAUNCH", once + execute._LAUNCH)
+    assert main(["report", notebook("again.ipynb", "print(size)")]) == 0
+    assert Path("tried").exists() and Path("reports/again/report.html").exists()

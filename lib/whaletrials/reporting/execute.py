@@ -27,6 +27,7 @@ _LAUNCH = (
     "import sys; from whaletrials.running.workers import exit_with; exit_with(int(sys.argv.pop(1)));"
     "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
 )
+_STARTS = 3
 _KERNEL_OPTIONS = ["--IPKernelApp.capture_fd_output=False", "--IPKernelApp.log_level=ERROR"]
 
 
@@ -76,18 +77,27 @@ def execute(
     source, target = (
         str(path.absolute()).replace("{", "{{").replace("}", "}}") for path in (notebook, output)
     )
-    with warnings.catch_warnings(action="ignore"):
-        executed = papermill.execute_notebook(
-            source,
-            target,
-            values,
-            kernel_name="python3",
-            language="python",
-            kernel_manager_class=type("_Kernel", (_ThisPython,), {"settings": settings}),
-            shutdown_kernel="immediate",
-            progress_bar=False,
-            request_save_on_cell_execute=False,
-        )
+    for attempt in range(1, _STARTS + 1):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                executed = papermill.execute_notebook(
+                    source,
+                    target,
+                    values,
+                    kernel_name="python3",
+                    language="python",
+                    kernel_manager_class=type("_Kernel", (_ThisPython,), {"settings": settings}),
+                    shutdown_kernel="immediate",
+                    progress_bar=False,
+                    request_save_on_cell_execute=False,
+                )
+            break
+        except RuntimeError as error:
+            # Kernels that start together can pick the same port. No cell has run yet.
+            if "Kernel died before replying" not in str(error):
+                raise
+            if attempt == _STARTS:
+                raise RunError(f"The notebook's kernel could not start: {error}.") from None
     _check_finished(executed)
     # Paths and timings would make two runs with the same numbers differ.
     for part in (executed, *executed.cells):
