@@ -1,7 +1,6 @@
 """One style for every figure: its panels, its legend, and how it is saved."""
 
 import base64
-import contextlib
 import io
 import math
 import re
@@ -11,12 +10,17 @@ from typing import Any
 
 import matplotlib as mpl
 import seaborn as sns
+from IPython.lib.pretty import RepresentationPrinter
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogFormatterMathtext, NullFormatter
 from PIL import Image
+
+from whaletrials.reporting.figure_summary import summary
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31"]
@@ -56,7 +60,6 @@ def use_style() -> None:
             "legend.frameon": False,
             "lines.linewidth": 1.5,
             "figure.labelsize": "medium",
-            "text.parse_math": False,  # A user's label may hold a dollar sign.
             "svg.fonttype": "none",
             "svg.hashsalt": "whaletrials",
         }
@@ -65,21 +68,34 @@ def use_style() -> None:
 
 
 def _settle_text(figure: Figure) -> None:
-    """Draw as mathematics only what is plainly LaTeX, and label logarithmic axes without any."""
-    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
-        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
-            plain, (low, high) = (
-                FuncFormatter(lambda x, _: f"{x:,.10g}"),
-                sorted(axis.get_view_interval()),
-            )
-            axis.set_major_formatter(plain)
-            if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
-                axis.set_minor_formatter(plain if high < 8 * low else NullFormatter())
+    """Draw as mathematics only what is plainly LaTeX, since a user's label may hold dollar signs."""
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            _label_logarithms_plainly(axis)
+            axis.get_majorticklabels()  # The labels of ticks have no text until they are asked for.
     for text in figure.findobj(Text):
-        if re.search(r"\$.*[\\_^].*\$", text.get_text()):
-            with contextlib.suppress(ValueError):
-                MathTextParser("path").parse(text.get_text())
-                text.set_parse_math(True)
+        text.set_parse_math(_is_latex(text.get_text()))
+
+
+def _label_logarithms_plainly(axis: Axis) -> None:
+    """Write 1,000 on a logarithmic axis, where matplotlib would write a power of ten."""
+    if not isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+        return
+    plain = FuncFormatter(lambda value, _: f"{value:,.10g}")
+    axis.set_major_formatter(plain)
+    if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+        low, high = sorted(axis.get_view_interval())
+        axis.set_minor_formatter(plain if high < 8 * low else NullFormatter())
+
+
+def _is_latex(text: str) -> bool:
+    if not re.search(r"\$.*[\\_^].*\$", text):
+        return False
+    try:
+        MathTextParser("path").parse(text)
+    except ValueError:
+        return False
+    return True
 
 
 def picture(figure: Figure) -> dict[str, str]:
@@ -87,16 +103,23 @@ def picture(figure: Figure) -> dict[str, str]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", _MISSING_GLYPH)
         image = png(figure)
-    if any(re.match(_MISSING_GLYPH, str(each.message)) for each in caught):
+    if any(re.match(_MISSING_GLYPH, str(warning.message)) for warning in caught):
         return {"image/svg+xml": svg(figure)}
     return {"image/png": base64.b64encode(image).decode()}
+
+
+def print_summary(figure: Figure, printer: RepresentationPrinter, _cycle: bool) -> None:
+    """Give IPython a figure's summary as its plain text, which is what nbval compares."""
+    printer.text(summary(figure))
 
 
 def svg(figure: Figure) -> str:
     """A figure as vectors, with its text as text."""
     text = io.StringIO()
+    _settle_text(figure)
     figure.savefig(text, format="svg", metadata={"Date": None}, facecolor="white")
-    return text.getvalue()
+    # Few machines have DejaVu Sans, and without a fallback a browser would choose a serif font.
+    return re.sub(r"'DejaVu Sans'(?!,)", "'DejaVu Sans', Verdana, sans-serif", text.getvalue())
 
 
 def png(figure: Figure) -> bytes:
@@ -112,6 +135,13 @@ def png(figure: Figure) -> bytes:
 
 class Plot(Figure):
     """A figure that shows itself in a notebook, without pyplot holding on to it."""
+
+    _repr_pretty_ = print_summary
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Draw it, with any dollar signs in its labels as they were written."""
+        _settle_text(self)
+        super().draw(renderer)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         return png(self), {"width": round(self.get_figwidth() * 96)}

@@ -21,6 +21,7 @@ from whaletrials.files import published, record, workspace
 from whaletrials.files.results import Result
 from whaletrials.reporting import (
     exports,
+    figure_summary,
     multi_area_plots,
     parameters,
     plots,
@@ -156,7 +157,8 @@ class Report:
         figure = figure.figure
         picture = picture_of(figure)
         details = {"width": round(figure.get_figwidth() * 96), "alt": caption}
-        display(picture, raw=True, metadata=dict.fromkeys(picture, details))
+        shown = picture | {"text/plain": figure_summary.summary(figure)}
+        display(shown, raw=True, metadata=dict.fromkeys(picture, details))
         number = self._exhibits.add("Figure", figure, caption)
         _show(f'<p class="caption"><strong>Figure {number}.</strong> {escape(caption)}</p>')
         if figure.canvas.manager:
