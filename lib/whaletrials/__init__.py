@@ -6,7 +6,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from whaletrials.patches import watch_imports as _watch_imports
+
 __version__ = "0.2.0"
+_watch_imports()
 
 # Editors and type checkers read these imports. Python makes each on first use, so that the command
 # starts without numba or pandas.
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from whaletrials.errors import RunError as RunError
     from whaletrials.errors import as_list as as_list
     from whaletrials.files.encounters import read_sightings as read_sightings
+    from whaletrials.files.indices import read_indices as read_indices
     from whaletrials.files.results import Result as Result
     from whaletrials.files.results import load as load
     from whaletrials.files.series import read_catches as read_catches
@@ -61,7 +65,12 @@ else:
     def _homes() -> dict[str, str]:
         tree = ast.parse(Path(__file__).read_text(encoding="utf-8"))
         imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-        return {each.asname: node.module for node in imports for each in node.names if each.asname}
+        return {
+            each.asname: node.module
+            for node in imports
+            for each in node.names
+            if each.asname == each.name
+        }
 
     __all__ = sorted(_homes())
 

@@ -4,7 +4,6 @@ import argparse
 import io
 import json
 import os
-import shlex
 import signal
 import sys
 import textwrap
@@ -70,8 +69,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help="print JSON")
 
     add = command("check", _check)
-    add("files", nargs="+", metavar="FILE", help="tables, with any choices after ::, or notebooks")
-    add("--as", dest="kind", choices=["catches", "surveys", "sightings"],
+    add(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="tables (with any choices after ::), studies or notebooks",
+    )
+    add("--as", dest="kind", choices=["catches", "surveys", "indices", "sightings"],
         help="the kind of table (default: whichever it looks like)")  # fmt: skip
 
     add = command("compare", _compare)
@@ -166,29 +170,43 @@ def _limit(arguments: argparse.Namespace) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    """Say how a table is read, without running a model; or that a notebook still gives its numbers."""
-    from whaletrials.files.checking import readings
-
+    """Say how a table or a study is read, without running a model; or that a notebook still holds."""
     status = 0
     for name in arguments.files:
         if name.endswith(".ipynb"):
-            from whaletrials.reporting.execute import rerun
+            from whaletrials.reporting.rerun import rerun
 
             differences = rerun(Path(name), refresh=False)
             print("\n".join(differences) or f"{name} gives the numbers that are saved in it.")
             status = 1 if differences else status
         else:
-            for reading in readings(name, arguments.kind):
-                print(reading, *(f"  note: {text}" for text in reading.remarks), sep="\n")
+            _check_tables(name, arguments.kind)
     return status
+
+
+def _check_tables(name: str, kind: str | None) -> None:
+    from whaletrials.files import checking
+    from whaletrials.files.choices import MARK
+    from whaletrials.multistock.folder import is_study
+
+    study = None
+    if not kind and MARK not in name and is_study(Path(name)):
+        from whaletrials.studies import read_study
+
+        study = read_study(Path(name))
+    for reading in study.readings if study else checking.readings(name, kind):
+        print(reading, *(f"  note: {text}" for text in reading.remarks), sep="\n")
+    if study:
+        print(study)
 
 
 def _compare(arguments: argparse.Namespace) -> int:
     """Say what differs between runs, and make a page of it. A difference is not an error."""
+    from whaletrials.files.workspace import relative
     from whaletrials.reporting.comparison import compare
 
     found, out = compare(*arguments.folders, errors=arguments.errors), arguments.out
-    out = out or Path(os.path.relpath(arguments.folders[0].resolve().parent))
+    out = out or Path(relative(arguments.folders[0].resolve().parent))
     page = found.save(out if out.suffix == ".html" else out / "comparison.html")
     print(found, page, sep="\n\n")
     return 0
@@ -208,7 +226,7 @@ def _cache(arguments: argparse.Namespace) -> int:
 
 def _refresh(arguments: argparse.Namespace) -> int:
     """Run notebooks again in place."""
-    from whaletrials.reporting.execute import rerun
+    from whaletrials.reporting.rerun import rerun
 
     for path in arguments.notebooks:
         print(f"{path}: {len(rerun(path, refresh=True))} lines of output changed.")
@@ -217,7 +235,7 @@ def _refresh(arguments: argparse.Namespace) -> int:
 
 def _init(arguments: argparse.Namespace) -> int:
     """Make a working copy of the notebooks and data. Nothing is overwritten."""
-    from whaletrials.files.workspace import copy_study, copy_to
+    from whaletrials.files.workspace import copy_study, copy_to, quoted
 
     study = None if arguments.study is None else copy_study(arguments.folder, arguments.study)
     copied, kept = copy_to(arguments.folder)
@@ -227,7 +245,7 @@ def _init(arguments: argparse.Namespace) -> int:
     )
     print("Run whaletrials from that folder to use its notebooks and data.")
     if study:
-        option = shlex.quote(f"study={arguments.study}")
+        option = quoted(f"study={arguments.study}")
         print(
             f"{study}\nEdit its tables, and run: whaletrials report multi_stock_trials -p {option}"
         )

@@ -44,16 +44,28 @@ def _digest(modules: Iterable[str]) -> str:
     return hashlib.sha256(b"\0".join(sorted(_SOURCES[name] for name in modules))).hexdigest()[:16]
 
 
+def is_as_digested(module: str, source: bytes) -> bool:
+    """Whether this is the source that the digests of this process were made from."""
+    return _SOURCES.get(module) == source.replace(b"\r\n", b"\n")
+
+
 @cache
-def module_digest(module: str) -> str:
-    """A digest of a library module and of every library module that it imports, however deep."""
-    found, waiting = set(), [module]
+def rests_on(module: str) -> frozenset[str]:
+    """A library module and every library module that it imports, however deep."""
+    found: set[str] = set()
+    waiting = [module]
     while waiting:
         name = waiting.pop()
         if name in _SOURCES and name not in found:
             found.add(name)
             waiting += _imports(_SOURCES[name])
-    return _digest(found)
+    return frozenset(found)
+
+
+@cache
+def module_digest(module: str) -> str:
+    """A digest of a library module and of all that it rests on."""
+    return _digest(rests_on(module))
 
 
 @cache

@@ -70,9 +70,10 @@ def as_list(value: Any) -> list[Any]:
 def choose_one(what: str, name: object, known: Iterable[Any]) -> Any:
     """The known name that `name` spells, in any case."""
     known = list(known)
-    for each in known:
-        if str(each).casefold() == str(name).strip().casefold():
-            return each
+    for same in (str, str.casefold):
+        for candidate in known:
+            if same(str(candidate)) == same(str(name).strip()):
+                return candidate
     raise unknown(what, name, known)
 
 
@@ -104,6 +105,16 @@ def check_number(
     raise InputError(
         f"{name} must be a number {' and '.join(bounds)}".strip() + f", not {value!r}."
     )
+
+
+def check_flag(name: str, value: object) -> bool:
+    """`value` as a bool. Plain papermill passes the word false as text, which Python takes for true."""
+    word = str(value).strip().casefold()
+    if word in ("true", "yes", "y", "on", "1", "1.0"):
+        return True
+    if word in ("false", "no", "n", "off", "0", "0.0", "none", ""):
+        return False
+    raise InputError(f"{name} must be true or false, not {value!r}.")
 
 
 def check_whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:

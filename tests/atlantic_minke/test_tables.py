@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from whaletrials.errors import InputError
-from whaletrials.files import record
+from whaletrials.files.reading import reading_of
 from whaletrials.studies.atlantic_minke import (
     Conditioning,
     Implementation,
@@ -35,7 +35,6 @@ def test_catches_match_the_printed_totals_and_sex_ratios(data):
 def test_later_data_start_management_later():
     catches = table("catches", *(f"{year},EW,EW,unknown,300" for year in range(2015, 2020)))
     central = [f"2015,{area},9000,0.3," for area in ("CIP", "CG", "CIC", "CM")]
-    record.forget()
     data = read_data(catches, table("abundance", *central, "2016,EB,30000,0.2,yes"))
     plan = Implementation(Conditioning(read_trials("NM03-1"), data, 2, starts=1), "V1", years=10)
     assert plan.years.start == 2020
@@ -43,9 +42,7 @@ def test_later_data_start_management_later():
     assert schedule.planned["CIC"][0] == 2022
     assert 2015 in [pool.year for pool in schedule.pools(("CIP", "CG", "CIC", "CM"))]
     assert 2016 not in [pool.year for pool in schedule.pools(("EW", "EB"))]
-    assert any(
-        "EB in 2016" in remark for each in record.readings.values() for remark in each.remarks
-    )
+    assert any("EB in 2016" in remark for remark in reading_of(data.surveys).remarks)
     assert plan.run().data["catch"].dropna("year", how="all")["year"][0] == 2020
 
 
@@ -56,16 +53,12 @@ def test_catches_need_not_name_their_hunts(data):
         .groupby(["year", "area"], as_index=False)["catch"]
         .sum()
     )
-    record.forget()
     own = read_data(catches)
     assert_allclose(
         (own.in_area @ own.catches).sum(axis=2), (data.in_area @ data.catches).sum(axis=2)
     )
-    assert any(
-        "they count as WG-ab" in remark
-        for each in record.readings.values()
-        for remark in each.remarks
-    )
+    remarks = reading_of(own.tables["catches"]).remarks
+    assert any("they count as WG-ab" in remark for remark in remarks)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 
 from whaletrials import DataWarning, InputError, read_catches, read_sightings, read_surveys
 from whaletrials.cli import main
-from whaletrials.files import record
+from whaletrials.files.reading import reading_of
 
 pytestmark = pytest.mark.filterwarnings("error::whaletrials.errors.DataWarning")
 
@@ -211,4 +211,4 @@ def test_check_says_what_was_read_and_its_advice_can_be_pasted(capsys):
     said = capsys.readouterr().out
     for fact in ("whales as catch", "left out: station", "rows: 3", "2001–2002", "87 whales"):
         assert fact in said
-    assert "no survey: 3" in record.reading_of(read_surveys("years_without_survey.csv")).remarks[0]
+    assert "no survey: 3" in reading_of(read_surveys("years_without_survey.csv")).remarks[0]

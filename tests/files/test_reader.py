@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from whaletrials import InputError, data_path, read_catches, read_surveys
-from whaletrials.files import grid, record, series
+from whaletrials.files import grid, series
+from whaletrials.files.reading import reading_of
 
 surveys = st.dictionaries(
     st.integers(1900, 2030),
@@ -128,7 +129,7 @@ def test_every_way_to_give_catches_by_sex(file, text):
         [0, 0],
         [0, 2],
     ]
-    assert "no row for 2001" in record.reading_of(read_catches(file(text))).remarks[0]
+    assert "no row for 2001" in reading_of(read_catches(file(text))).remarks[0]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,8 @@ from pathlib import Path
 
 from tests.release import unpack
 
-from whaletrials.files import published, record
+from whaletrials.files import published
+from whaletrials.files.reading import readings_of
 from whaletrials.files.workspace import BUNDLED
 from whaletrials.reporting import build, parameters, plan
 
@@ -25,15 +26,15 @@ def current(folders):
             for name, path in plan.reports().items():
                 defaults = {key: each.default for key, each in parameters.declared(path).items()}
                 found["parameters"][name] = defaults | found["parameters"].get(name, {})
-                build.check(plan.Run(name, path, {}, False))
-                for reading in record.readings.values():
+                namespace = build.check(plan.Run(name, path, {}, False))
+                for reading in (own for value in namespace.values() for own in readings_of(value)):
                     note(found, reading.source.removeprefix("data/"), reading.table)
     return found
 
 
 def note(found, name, table):
     if name.endswith(".csv"):
-        found["tables"][name] = sorted({*found["tables"].get(name, []), table.attrs["digest"]})
+        found["tables"][name] = sorted({*found["tables"].get(name, []), published.digest(table)})
     if name.endswith(BY_ROW):
         found["rows"][name] = sorted({*found["rows"].get(name, []), *published.row_digests(table)})
 

@@ -37,7 +37,11 @@ def trim(folder):
     rows, headline = result.statistics, result.data.attrs.get("headline", "").split()
     leading = rows["statistic"].isin([*headline, "misfit"])
     kept = pd.notna(rows["published"]) | leading | shown(folder, result) | (len(rows) < FEW)
-    run = result.run | {"exports": {}, "statistics_kept": f"{kept.sum()} of {len(rows)}"}
+    run = result.run | {
+        "exports": {},
+        "files": {},
+        "statistics_kept": f"{kept.sum()} of {len(rows)}",
+    }
     whaletrials.Result(rows[kept], run=json.loads(json.dumps(run))).save(folder)
     shutil.rmtree(folder / "figures")
     page = (folder / "report.html").read_text("utf-8")

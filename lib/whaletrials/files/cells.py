@@ -5,14 +5,14 @@ import csv
 import hashlib
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 
 from whaletrials.errors import InputError
-from whaletrials.files import record
 from whaletrials.files.choices import Source
 from whaletrials.files.grid import MOST_BYTES, MOST_COLUMNS, SPACES, Grid, Row, check_size
 from whaletrials.files.numbers import is_number
@@ -21,10 +21,11 @@ from whaletrials.files.workspace import located, shown
 
 # Not a spreadsheet's #N/A or #REF!, nor a label such as #12, any of which may begin a row of data.
 COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|\d{1,3}\b)")
+_OPENING_QUOTE = re.compile(r'(^|[,;\t|]) ?"')
 
 
 def read_bytes(path: Path) -> bytes:
-    """A user's file, noted for the record, unless it is missing or too large."""
+    """A user's file, unless it is missing or too large."""
     try:
         found = located(path)
         if not found.exists() or found.is_dir():
@@ -35,8 +36,12 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: {error.strerror}.") from None
     if len(content) > MOST_BYTES:
         raise InputError(f"{path}: the file is over the limit of {MOST_BYTES // 10**6} MB.")
-    record.files[shown(path)] = hashlib.sha256(content).hexdigest()
     return content
+
+
+def checksum(path: Path, content: bytes) -> dict[str, str]:
+    """A file's SHA-256 under its name, as an account holds it."""
+    return {shown(path): hashlib.sha256(content).hexdigest()}
 
 
 def grids(source: Source, what: str) -> Iterator[Grid]:
@@ -47,15 +52,20 @@ def grids(source: Source, what: str) -> Iterator[Grid]:
     if not isinstance(source, str | Path):
         raise InputError(f"{what} must be a path or a DataFrame, not {type(source).__name__}.")
     path = Path(source)
-    content, name = read_bytes(path), shown(path)
+    content = read_bytes(path)
+    name = shown(path)
+    files = checksum(path, content)
+    found: Iterable[Grid]
     if content.startswith(b"PK\x03\x04"):
-        yield from sheets(content, name)
+        found = sheets(content, name)
     elif path.name.startswith("~$"):
         raise InputError(f"{name}: this is Excel's lock file. The workbook is {path.name[2:]}.")
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: this is an old or locked Excel file. Save it as xlsx or CSV.")
     else:
-        yield from _split(decode(content, name), name)
+        found = _split(decode(content, name), name)
+    for grid in found:
+        yield replace(grid, files=files)
 
 
 def _frame(frame: pd.DataFrame, name: str) -> Grid:
@@ -87,18 +97,37 @@ def decode(content: bytes, name: str) -> str:
 
 def _split(text: str, name: str) -> Iterator[Grid]:
     check_size(name, max(text.count("\n"), text.count("\r")) - 1)
-    # Blanked before parsing, since a comment may hold a stray quote.
-    lines = ["\n" if COMMENT.match(line) else line for line in io.StringIO(text, None)]
+    lines, comments = _without_comments(text)
     _restore_header(lines, text)
     for delimiter in ",;\t|":
         if delimiter in text:
-            yield Grid(name, list(_delimited(lines, delimiter, name)), delimiter)
+            rows = list(_delimited(lines, delimiter, name))
+            yield Grid(name, rows, delimiter, comments=comments)
     # Cells in aligned text are parted by one space, or by several if a cell holds spaces.
     for gap in (r"[ \t]{2,}|\t", r"[ \t]+"):
-        cells = (re.split(gap, line.strip(), maxsplit=MOST_COLUMNS) for line in lines)
-        yield Grid(
-            name, [(n, [c.strip('"') for c in row]) for n, row in enumerate(cells, 1)], SPACES
-        )
+        rows = [
+            (
+                number,
+                [cell.strip('"') for cell in re.split(gap, line.strip(), maxsplit=MOST_COLUMNS)],
+            )
+            for number, line in enumerate(lines, 1)
+        ]
+        yield Grid(name, rows, SPACES, comments=comments)
+
+
+def _without_comments(text: str) -> tuple[list[str], frozenset[int]]:
+    """The lines with comments blanked, since one may hold a stray quote, and the comments' numbers."""
+    lines = []
+    comments = []
+    in_quoted_cell = False
+    for number, line in enumerate(io.StringIO(text, None), 1):
+        if not in_quoted_cell and COMMENT.match(line):
+            comments.append(number)
+            line = "\n"
+        elif line.count('"') % 2:
+            in_quoted_cell = not in_quoted_cell and bool(_OPENING_QUOTE.search(line))
+        lines.append(line)
+    return lines, frozenset(comments)
 
 
 def _restore_header(lines: list[str], text: str) -> None:

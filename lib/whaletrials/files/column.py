@@ -11,6 +11,7 @@ from whaletrials.files import numbers
 from whaletrials.files.numbers import Merged, Unsaved, is_blank, text_of
 
 LARGEST_BARE_CV = 3.0
+PER_CENT = re.compile("%|per ?cent|pct", re.IGNORECASE)
 _FLAGS = dict.fromkeys(["yes", "y", "true", "1"], 1.0) | dict.fromkeys(
     ["no", "n", "false", "0"], 0.0
 )
@@ -33,6 +34,9 @@ class Column:
     default: Any = None  # If given, it fills empty cells, and the whole column if that is absent.
     not_below: str = ""  # Another column, which this may not be less than.
     parse: Callable[[str], str] | None = None  # Tidies a text, or raises ValueError with the cause.
+    groups: bool = False  # Whether its labels gather rows, so that Shore and shore must be one.
+    totalled: bool = False  # Whether its labels are parts of a whole, so that "Total" is no label.
+    qualifier: str = ""  # Another column, whose value its header may give, as "MSYR (mature)" does.
 
     def __post_init__(self) -> None:
         if self.default is not None:
@@ -44,6 +48,11 @@ class Column:
         complete = not self.blank if self.default is None else self.default == self.default
         kinds: dict[str, type] = {"whole": int, "year": int, "flag": bool} if complete else {}
         return str if self.kind == "text" else kinds.get(self.kind, float)
+
+    @property
+    def is_fraction(self) -> bool:
+        """Whether its values may be written as percentages."""
+        return self.kind == "cv" or self.high <= 1 or self.name.endswith("_cv")
 
     def value(self, cell: Any, header: str = "", marks: Collection[str] = ".") -> Any:
         """What a cell says, given the file's decimal marks. Raises ValueError with the cause."""
@@ -57,7 +66,8 @@ class Column:
             if self.default is not None:
                 return self.default
             if not self.blank:
-                raise ValueError("the cell is empty")
+                said = f" ({text_of(cell)!r} means that)" if text_of(cell).isalpha() else ""
+                raise ValueError(f"the cell is empty{said}")
             return "" if self.kind == "text" else math.nan
         if self.kind == "text":
             return self._text(text_of(cell))
@@ -66,7 +76,7 @@ class Column:
                 raise ValueError(f"{text_of(cell)[:40]!r} is not yes or no")
             return _FLAGS[text_of(cell).casefold()]
         year = self.kind == "year"
-        value = numbers.parse_year(cell) if year else self._number(cell, header, set(marks))
+        value = _year(cell, header) if year else self._number(cell, header, set(marks))
         if year and not self.low <= value <= self.high:
             raise ValueError(
                 f"{value} is outside the years that the model covers, {self.low:g}–{self.high:g}"
@@ -81,22 +91,27 @@ class Column:
 
     def _is_name(self, text: str) -> bool:
         """Whether a text that usually means an empty cell is a name here, as that of the plan none is."""
-        needed = not self.blank and self.default is None and text.casefold() == "none"
+        needed = not self.blank and self.default is None and text.casefold() in ("none", "null")
         return self.kind == "text" and (needed or text in self.choices)
 
     def _number(self, cell: Any, header: str, marks: set[str]) -> float:
         value = numbers.parse_number(int(cell) if isinstance(cell, bool) else cell, marks)
         if numbers.is_percentage(cell):
-            if self.kind != "cv" and self.high > 1:
+            if not self.is_fraction:
                 raise ValueError(f"{value:.4%} is a percentage, which this column cannot be")
-        elif self.kind == "cv" and re.search("%|per ?cent|pct", header, re.IGNORECASE):
+        elif self.is_fraction and PER_CENT.search(header):
             if 0 < value < 1:
                 raise ValueError(
-                    f"the header says per cent, but {value:g}% is too small a CV to be right"
+                    f"the header says per cent, but {value:g} looks like a fraction. "
+                    f"Write {100 * value:g}, or {value:g}% if that is meant"
                 )
             return value / 100
         elif self.kind == "cv" and value > LARGEST_BARE_CV:
-            raise ValueError(f"a CV of {value:g} is doubtful. Write {value / 100:g} or {value:g}%")
+            as_per_cent = f"Write {value / 100:g} or {value:g}%. " if value < 300 else ""
+            raise ValueError(
+                f"a CV of {value:g} is doubtful. {as_per_cent}If it is a standard error, head the "
+                f"column se, or choose se={header or 'HEADER'}"
+            )
         return value
 
     def _text(self, text: str) -> str:
@@ -110,6 +125,13 @@ class Column:
             if spelling.casefold().replace(" ", "") == text.casefold().replace(" ", ""):
                 return name
         raise unknown(self.name, text[:60], dict.fromkeys(spellings.values()))
+
+
+def _year(cell: Any, header: str) -> int:
+    """A spreadsheet turns the season 2001/02 into a date, so only a column of dates may hold them."""
+    if "date" in header.casefold() and (year := numbers.year_of_date(text_of(cell))):
+        return year
+    return numbers.parse_year(cell)
 
 
 YEAR = Column("year", "year", ("yr", "years", "season", "survey year", "catch year"))

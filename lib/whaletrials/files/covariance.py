@@ -4,14 +4,17 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError
-from whaletrials.files import cells, numbers, record
+from whaletrials.files import numbers
+from whaletrials.files.cells import COMMENT
 from whaletrials.files.choices import Source, parse_choices
 from whaletrials.files.grid import Grid
+from whaletrials.files.header import open_to_choice
+from whaletrials.files.reading import Reading, attach
 
 
 def _square(grid: Grid) -> pd.DataFrame:
     rows = [[cell for cell in row if not numbers.is_blank(cell)] for _, row in grid.rows]
-    header, *body = [row for row in rows if row and not cells.COMMENT.match(str(row[0]))]
+    header, *body = [row for row in rows if row and not COMMENT.match(str(row[0]))]
     years = [numbers.parse_year(row[0]) for row in body]
     if not body or years != [numbers.parse_year(cell) for cell in header[-len(body) :]]:
         raise ValueError("the first row and the first column must list the same years")
@@ -29,19 +32,28 @@ def read_covariance(source: Source) -> pd.DataFrame:
     """The covariance of some log estimates, labelled by year."""
     if isinstance(source, pd.DataFrame):
         source = source.rename_axis("year")
-    choices, causes = parse_choices(source), []
-    for grid in cells.grids(choices.source, "covariance"):
+    choices = parse_choices(source)
+    if choices.columns or choices.selects_rows or choices.sum_over:
+        raise InputError(
+            f"{choices.source}: the only choice for a table of covariances is its sheet."
+        )
+    causes = []
+    for grid in open_to_choice(choices, "covariance"):
         try:
-            if choices.sheet in (None, grid.sheet):
-                table = _square(grid)
-                years = pd.DataFrame({"year": table.index})
-                record.add(
-                    record.Reading(
-                        grid.name, "covariance", {"year": "year"}, [], [], years, len(years)
-                    )
-                )
-                table.attrs["source"] = grid.name
-                return table
+            table = _square(grid)
         except ValueError as error:
             causes.append(f"{grid.name}: this is not a table of covariances: {error}.")
-    raise InputError(next(iter(causes), f"{choices.source} has no such sheet."))
+            continue
+        reading = Reading(
+            source=grid.name,
+            what="covariance",
+            used={"year": "year"},
+            choices=choices.words(),
+            rows=len(table),
+            other_sheets=list(grid.other_sheets),
+            years=f"{table.index.min()}–{table.index.max()}",
+            files=dict(grid.files),
+        )
+        attach(table, reading)
+        return table
+    raise InputError(next(iter(causes), f"{choices.source}: the file is empty."))

@@ -6,13 +6,13 @@ settles it. Advice fills in a header or a value only where every reading that it
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
 
 import pandas as pd
 
 from whaletrials.files.choices import Choices
 from whaletrials.files.header import listed
-from whaletrials.files.numbers import is_blank, is_number, simplified, text_of
+from whaletrials.files.numbers import is_blank, is_number, label, simplified
+from whaletrials.files.reading import Doubt
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -36,24 +36,17 @@ _COUNT = _words("catch|catche|take|kill|harvest|landed|landing|removal|whale|tot
 _SIZE = _words("n ?hat|abund\\w*|estimate\\w*|est|corrected|pop|n")
 _SPREAD = re.compile(r"\b(cv\w*|se|sd|var\w*|std|error|[lu]c[il]|ci|low\w*|upp\w*|high|min|max)\b")
 _NOT_WHALES = _words("year|month|day|id|row|index|lat\\w*|lon\\w*|effort|boat|vessel|quota|limit")
+_GROUP = _words(
+    "fleet|series|gear|vessel|ship|boat|platform|method|survey|site|station|colony|type|group|code"
+    "|source|observer|country|flag|program\\w*"
+)
+_LOW_OR_HIGH = _words("low|high|min|max|lower|upper|minimum|maximum")
+_OF_A_STUDY = _words("trial|hypothesis|hypotheses|variant|scenario|case|plan")
 # What a cell may say of its row.
 _WHOLE = re.compile(r"((grand|sub) ?)?(totals?|sum|all|combined|overall|pooled|whole \w+|all \w+)")
 _WITHDRAWN = re.compile(
     r"supersed|withdrawn|retracted|rejected|invalid|unreliable|duplicate|exclude|not (to be )?use"
 )
-
-
-class Doubt(NamedTuple):
-    """A reason not to trust a reading."""
-
-    text: str
-    refused: bool = False
-    placed: bool = False  # Whether the text begins with its file.
-
-
-def label(cell: Any) -> str:
-    """A cell as it is compared with others, whatever its case and spacing."""
-    return " ".join(text_of(cell).casefold().split())
 
 
 def _says(pattern: re.Pattern[str], header: str) -> bool:
@@ -85,7 +78,8 @@ def hidden_rows(rows: Sequence[int], choices: Choices) -> Doubt:
     """A filter in the spreadsheet is no choice of rows."""
     return Doubt(
         f"hidden rows are read with the rest: {listed(rows, 8).replace(chr(39), '')}. To leave "
-        f"them out, delete them or choose rows, as in {choices.advice('HEADER==VALUE')}."
+        f"them out, delete them or choose rows, as in {choices.advice('HEADER==VALUE')}.",
+        rows=tuple(rows),
     )
 
 
@@ -157,8 +151,7 @@ def other_places(labels: pd.DataFrame, keys: pd.DataFrame, choices: Choices) -> 
     groups = _groups(keys[shared])
     for name in labels:
         column, place = labels[name], _says(_PLACE, name)
-        measured = _is_numeric(column) and not (place and all(map(str.isdigit, _values(column))))
-        if measured or _says(_KIND, name) or len(values := _values(column)) < 2:
+        if _is_measured(name, column) or _says(_KIND, name) or len(values := _values(column)) < 2:
             continue
         has = f"column {name!r} has {listed(values, 12)}"
         if _tells_apart(column[shared], groups):
@@ -169,13 +162,81 @@ def other_places(labels: pd.DataFrame, keys: pd.DataFrame, choices: Choices) -> 
             elif not (_says(_PROSE, name) and labels.shape[1] > 1 and column.is_unique):
                 yield Doubt(
                     f"{has}. They are read as repeat surveys of the same whales. "
-                    f"{_rows_advice(name, choices)} Or, if that is right, {_keeps_all(name, choices)}"
+                    f"{_rows_advice(name, choices)} Or, if that is right, {_keeps_all(name, choices)}",
+                    rows=tuple(keys.index[shared]),
                 )
         elif place and "area" not in keys and not _is_chosen(name, choices):
             yield Doubt(
                 f"{has}, which are read as one area. {_rows_advice(name, choices)} "
-                f"Or, if that is right, {_keeps_all(name, choices)}"
+                f"Or, if that is right, {_keeps_all(name, choices)}",
+                rows=tuple(keys.index),
             )
+
+
+def _is_measured(name: str, column: pd.Series) -> bool:
+    """Whether a column holds measurements. Whole numbers may be labels, as those of fleets are."""
+    if not _is_numeric(column):
+        return False
+    values = _values(column)
+    if not all(map(str.isdigit, values)):
+        return True
+    are_few_codes = 2 * len(values) <= len(column) and max(map(int, values)) <= len(values)
+    return not (_says(_PLACE, name) or _says(_GROUP, name) or are_few_codes)
+
+
+def merged_series(labels: pd.DataFrame, keys: pd.DataFrame, choices: Choices) -> Iterator[Doubt]:
+    """Labels that split an index into groups of rows, each of which may have its own catchability."""
+    groups = _groups(keys.drop(columns="year"))
+    shared = keys.duplicated(keep=False)
+    for name in labels:
+        column = labels[name]
+        if _is_measured(name, column) or _says(_KIND, name) or _says(_PROSE, name):
+            continue
+        values = _values(column)
+        splits_a_year = _tells_apart(column[shared], _groups(keys[shared]))
+        is_grouping = _says(_GROUP, name) or _says(_PLACE, name) or 2 * len(values) <= len(column)
+        if (splits_a_year or is_grouping) and len(values) > 1 and _tells_apart(column, groups):
+            yield Doubt(
+                f"column {name!r} has {listed(values, 12)}, which are read as one series with one "
+                f"catchability. If each is a series of its own, say so, as in "
+                f"{choices.advice(f'series={name}')}. If not, {_keeps_all(name, choices)}",
+                rows=tuple(keys.index),
+            )
+
+
+def counted_rows(labels: pd.DataFrame, has_areas: bool, choices: Choices) -> Iterator[Doubt]:
+    """Where each row is counted as one animal: a column that may count them, or name several places."""
+    for name in labels:
+        values = _values(labels[name])
+        is_count = _says(_COUNT, name) or simplified(name) in ("n", "number", "count")
+        if is_count and _is_numeric(labels[name]) and values != ["1"]:
+            yield Doubt(
+                f"rows are counted, though column {name!r} may say how many animals each is. To add "
+                f"those up, choose catch={name}. If not, {_keeps_all(name, choices)}"
+            )
+        elif (
+            _says(_PLACE, name) and len(values) > 1 and not (has_areas or _is_chosen(name, choices))
+        ):
+            yield Doubt(
+                f"column {name!r} has {listed(values, 12)}, which are read as one area. "
+                f"{_rows_advice(name, choices)} Or, if that is right, {_keeps_all(name, choices)}"
+            )
+
+
+def columns_of_a_study(headers: Sequence[str]) -> list[str]:
+    """The unused columns that seem to say which trial, hypothesis or variant a row is for."""
+    return [header for header in headers if _says(_OF_A_STUDY, header)]
+
+
+def unused_range(labels: pd.DataFrame, choices: Choices) -> Iterator[Doubt]:
+    """The ends of a range beside a catch, where the model could have used either."""
+    ends = [name for name in labels if _says(_LOW_OR_HIGH, name) and _is_numeric(labels[name])]
+    if ends:
+        yield Doubt(
+            f"the catches are taken as exact, and {listed(ends)} are not used. To use the range, "
+            f"set the catch aside, as in {choices.advice('catch=')}. To keep the catch, name its "
+            "column, as in catch=HEADER."
+        )
 
 
 def _is_chosen(name: str, choices: Choices) -> bool:
@@ -189,7 +250,8 @@ def withdrawn(labels: pd.DataFrame, choices: Choices) -> Iterator[Doubt]:
         for row, text in labels[name][labels[name].isin(said)].head(1).items():
             yield Doubt(
                 f"row {row} is used, though column {name!r} says {text[:60]!r}. Delete it or choose "
-                f"other rows. If it is sound, {_keeps_all(name, choices)}"
+                f"other rows. If it is sound, {_keeps_all(name, choices)}",
+                rows=(int(row),),
             )
 
 

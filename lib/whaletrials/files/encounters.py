@@ -2,52 +2,51 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from whaletrials.errors import InputError, check_whole
-from whaletrials.files import doubts, record
-from whaletrials.files.cells import decode, grids, read_bytes
+from whaletrials.errors import InputError
+from whaletrials.files import doubts
 from whaletrials.files.choices import Choices, Source, parse_choices
 from whaletrials.files.column import YEAR, Column
-from whaletrials.files.grid import MOST_ROWS, check_size
-from whaletrials.files.header import Layout, listed
-from whaletrials.files.numbers import text_of
+from whaletrials.files.header import Header, Layout, NotThisTable, listed, open_to_choice
+from whaletrials.files.histories import always_seen, read_histories
+from whaletrials.files.numbers import label, simplified, text_of, year_of_date
+from whaletrials.files.reading import Doubt, attach
 from whaletrials.files.table import Scan, refuse
-from whaletrials.files.workspace import shown
 
 NAMES = ("id", "whale id", "name", "individual", "animal", "animal id", "catalogue number")
 WHALE = Column("whale", "text", NAMES)
 _DATE = Column("date", "text", ("sighting date", "encounter date"), required=False, blank=True)
 _TIMES = Column("seen", "whole", ("days seen", "times seen", "sightings"), required=False)
 _PLACEHOLDER = re.compile(r"unk(nown)?|unid(entified)?|no ?id|not ?identified|unmarked|new|tbd|\?+")
-_HISTORY = re.compile(r"([01.]{2,200})((?:\s+-?[\d.]+)+)")
+_YEAR_HEADER = re.compile(r"(1[89]|2\d)\d\d")
+_SEARCHED_ROWS = 20
 
 
 def read_sightings(source: Source | Choices) -> pd.DataFrame:
-    """A row of `whale` and `year` for each animal in each year that it was seen."""
+    """A row of `whale` and `year` for each animal in each year that it was seen.
+
+    The source has a row for each encounter, or a row for each animal and a column for each year, or
+    is a file of MARK's histories that ends in .inp.
+    """
     choices = parse_choices(source)
     if not isinstance(choices.source, pd.DataFrame) and str(choices.source).lower().endswith(
         ".inp"
     ):
-        return _histories(choices)
-    years = _year_headers(choices)
-    columns = [WHALE, replace(YEAR, required=False), _DATE, _TIMES]
-    if years:
-        columns = [WHALE, *(Column(year, "whole", default=0) for year in years)]
-    scan = Scan(choices, Layout("sightings", columns, one_of=[] if years else ["year", "date"]))
-    frame = scan.frame
-    if years:
-        refuse(frame, frame["whale"].duplicated(), "whale", "an earlier row has this name")
-        frame = frame.melt("whale", years, "year", "seen", ignore_index=False).astype({"year": int})
-    elif "year" not in frame:
-        frame["year"] = frame["date"].map({date: _year_of(date) for date in frame["date"].unique()})
-        refuse(frame, frame["year"] == 0, "date", "{date!r} has no year of four digits")
-    frame = frame[frame["seen"] > 0] if "seen" in frame else frame
-    scan.doubts += [*doubts.mixed_labels(scan.labels, choices), *_doubtful_names(frame, scan)]
-    table = frame[["whale", "year"]].drop_duplicates().sort_values(["whale", "year"])
+        table, reading = read_histories(choices)
+        reading.total = _total(table)
+        attach(table, reading)
+        return table
+    header = _header_of_years(choices)
+    if header is None:
+        scan, seen = _scan_encounters(choices)
+    else:
+        scan, seen = _scan_matrix(choices.with_options("not_seen"), header)
+    scan.doubts += doubts.mixed_labels(scan.labels, scan.choices)
+    if "whale" in scan.headers:
+        scan.doubts += _doubtful_names(seen, scan.headers["whale"])
+    table = seen[["whale", "year"]].drop_duplicates().sort_values(["whale", "year"])
     return scan.finish(table, _total(table))
 
 
@@ -55,96 +54,100 @@ def _total(table: pd.DataFrame) -> str:
     return f"{table['whale'].nunique():,} whales in {len(table):,} whale-years"
 
 
-def _year_headers(choices: Choices) -> list[str]:
-    """The years, if the table has a row for each animal and a column for each year."""
-    names = {name.replace(" ", "") for name in ("whale", *NAMES, *choices.columns.get("whale", []))}
-    for grid in grids(choices.source, "sightings"):
-        wanted = not grid.hidden if choices.sheet is None else grid.sheet == choices.sheet
-        for _, cells in grid.rows[:20] if wanted else ():
-            texts = [text_of(cell) for cell in cells]
-            if any(
-                re.sub(r"[\W_]", "", t[:200]).casefold() in map(str.casefold, names) for t in texts
-            ):
-                years = [text for text in texts if re.fullmatch(r"(1[89]|2\d)\d\d", text)]
-                return years if years[1:] else []
-    return []
+def _scan_encounters(choices: Choices) -> tuple[Scan, pd.DataFrame]:
+    columns = [WHALE, replace(YEAR, required=False), _DATE, _TIMES]
+    scan = Scan(choices, Layout("sightings", columns, one_of=["year", "date"]))
+    frame = scan.frame
+    if "year" not in frame:
+        years = {date: year_of_date(date) for date in frame["date"].unique()}
+        frame["year"] = frame["date"].map(years)
+        refuse(frame, frame["year"] == 0, "date", "{date!r} has no year of four digits")
+    if "seen" in frame:
+        frame = frame[frame["seen"] > 0]
+        scan.rows.keep_only(set(frame.index), "not seen")
+    return scan, frame
 
 
-def _year_of(date: str) -> int:
-    """The year of a date in any order of day and month, or 0 if that is in doubt."""
-    if re.fullmatch(r"(19|20)\d{6}", date):
-        date = date[:4]
-    years = re.findall(r"(?<![\d:])(?:1[89]|20)\d\d(?!\d)", date[:100])
-    return int(years[0]) if len(years) == 1 else 0
+def _header_of_years(choices: Choices) -> Header | None:
+    """The header, if the table has a row for each animal and a column for each year."""
+    names = set(map(simplified, ["whale", *NAMES, *choices.columns.get("whale", [])]))
+    nameless = None
+    for grid in open_to_choice(choices, "sightings"):
+        for start, (_, cells) in enumerate(grid.rows[:_SEARCHED_ROWS]):
+            header = Header(grid, start, [text_of(cell) for cell in cells])
+            if names & set(map(simplified, filter(None, header.texts))):
+                return header if len(_years_of(header)) > 1 else None
+            if header.years and nameless is None:
+                nameless = header
+    return nameless
 
 
-def _doubtful_names(frame: pd.DataFrame, scan: Scan) -> list[doubts.Doubt]:
+def _years_of(header: Header) -> list[str]:
+    return [text for text in header.texts if _YEAR_HEADER.fullmatch(text)]
+
+
+def _scan_matrix(choices: Choices, header: Header) -> tuple[Scan, pd.DataFrame]:
+    years = [year for year in _years_of(header) if year not in choices.columns]
+    codes = [
+        code for word in choices.options.get("not_seen", []) for code in re.split("[+,]", word)
+    ]
+    cell = Column("", "text", default="0") if codes else Column("", "whole", default=0)
+    columns = [replace(WHALE, required=False, totalled=True)]
+    columns += [replace(cell, name=year) for year in years]
+    scan = Scan(choices, Layout("sightings", columns, one_of=years))
+    frame = scan.frame
+    if "whale" not in frame:
+        _check_nameless(scan)
+        frame["whale"] = [f"row {number}" for number in frame.index]
+    refuse(frame, frame["whale"].duplicated(), "whale", "an earlier row has this name")
+    cells = frame.melt("whale", years, "year", "code", ignore_index=False).astype({"year": int})
+    seen = cells[_are_seen(scan, cells["code"], codes) if codes else cells["code"] > 0]
+    if len(seen) == len(cells):
+        scan.doubts.append(always_seen(choices))
+    if never := len(frame) - seen["whale"].nunique():
+        scan.remarks.append(f"has {never:,} animals that were never seen, and are left out.")
+    return scan, seen
+
+
+def _check_nameless(scan: Scan) -> None:
+    """With nothing but years, each row is an animal. Any other column may say that it is not."""
+    if len(scan.labels.columns) and "whale" not in scan.choices.columns:
+        header = scan.header
+        miss = NotThisTable(
+            f"{header.where}: the years are columns, as they are in capture histories, but no column "
+            f"is named 'whale'. The header has {listed(filter(None, header.texts))}. If each row is "
+            f"one animal, say which column names it, as in {scan.choices.advice('whale=HEADER')}. "
+            "One with no header goes by its place, as in whale=#1. If none does, choose whale=."
+        )
+        miss.matched = len(header.texts)
+        raise miss
+
+
+def _are_seen(scan: Scan, cells: pd.Series, codes: list[str]) -> pd.Series:
+    """Whether each event code is a sighting. An empty cell or 0 never is."""
+    found = cells.map({code: label(code) for code in cells.unique()})
+    if absent := [code for code in codes if label(code) not in set(found)]:
+        known = listed(sorted(set(found)))
+        raise InputError(f"{scan.header.grid.name}: no cell has {listed(absent)}, only {known}.")
+    seen = ~found.isin(["0", *map(label, codes)])
+    scan.remarks.append(
+        f"has these codes, which are read as seen: {listed(sorted(set(found[seen])))}."
+    )
+    return seen
+
+
+def _doubtful_names(frame: pd.DataFrame, header: str) -> list[Doubt]:
     """Names that are one animal written twice, or that stand for any animal at all."""
-    forms: dict[str, list[str]] = {}
-    for name in frame["whale"].unique():
+    names = frame["whale"].unique()
+    spellings: dict[str, list[str]] = {}
+    for name in names:
         form = re.sub(r"(?<!\d)0+(?=\d)|[\s_-]", "", name.casefold())
-        forms.setdefault(form, []).append(name)
-    header, found = scan.headers["whale"], []
-    if blanks := [
-        name for own in forms.values() for name in own if _PLACEHOLDER.fullmatch(name.casefold())
-    ]:
-        cause = f"column {header!r} has {listed(blanks)}, which would be read as one whale"
-        found.append(doubts.Doubt(f"{cause}. Delete those rows.", refused=True))
-    if twins := [" and ".join(map(repr, own)) for own in forms.values() if own[1:]]:
+        spellings.setdefault(form, []).append(name)
+    found = []
+    if placeholders := [name for name in names if _PLACEHOLDER.fullmatch(name.casefold())]:
+        cause = f"column {header!r} has {listed(placeholders)}, which would be read as one whale"
+        found.append(Doubt(f"{cause}. Delete those rows.", refused=True))
+    if twins := [" and ".join(map(repr, alike)) for alike in spellings.values() if len(alike) > 1]:
         cause = f"column {header!r} has {'; '.join(twins[:8])}, which are read as different whales"
-        found.append(doubts.Doubt(f"{cause}. If they are the same, spell them alike."))
+        found.append(Doubt(f"{cause}. If they are the same, spell them alike."))
     return found
-
-
-def _histories(choices: Choices) -> pd.DataFrame:
-    """MARK's format: a digit for each year, and then the number of such animals in each group."""
-    path, given = Path(str(choices.source)), dict(choices.columns)
-    name, first = shown(path), "".join(given.pop("first_year", []))
-    text = decode(read_bytes(path), name)
-    if not first.isdigit() or given or choices.where or choices.sum_over:
-        raise InputError(
-            f"{name}: MARK's histories have no dates, and take one choice. Give the year of the "
-            f"first occasion, as in {name}::first_year=YEAR. Occasions are taken to be a year apart."
-        )
-    start = check_whole("first_year", int(first), 1000, 3000)
-    text = re.sub(
-        r"/\*.*?(\*/|\Z)", lambda found: "\n" * found[0].count("\n"), text, flags=re.DOTALL
-    )
-    rows: list[tuple[Any, ...]] = []
-    line, animals, widths = 1, 0, set()
-    for entry in text.split(";"):
-        number = line + entry[: len(entry) - len(entry.lstrip())].count("\n")
-        line += entry.count("\n")
-        if not entry.strip():
-            continue
-        found = _HISTORY.fullmatch(entry.strip()[:1000])
-        counts = found[2].split() if found else []
-        widths.add((len(found[1]) if found else 0, len(counts)))
-        if not found or len(widths) > 1 or not all(map(str.isdigit, counts)):
-            cause = "expected a history of 0s and 1s as long as the others, and counts of animals"
-            raise InputError(f"{name}, row {number}: {cause}, with no covariates or losses.")
-        years = [start + place for place, seen in enumerate(found[1]) if seen == "1"]
-        count = sum(map(int, counts))
-        check_size(name, min(len(rows) + count * max(len(years), 1), MOST_ROWS + 1))
-        rows += [(number, str(animals + each + 1), year) for each in range(count) for year in years]
-        animals += count
-    table = pd.DataFrame(rows, columns=["row", "whale", "year"]).set_index("row").rename_axis(None)
-    table.attrs = {"source": name}
-    used = {"whale": "history"}
-    record.add(
-        record.Reading(
-            name,
-            "sightings",
-            used,
-            [],
-            choices.words(),
-            table,
-            table.index.nunique(),
-            _total(table),
-        )
-    )
-    if any(groups > 1 for _, groups in widths):
-        record.remark(
-            table, "has several counts on each row: they are taken as groups, and pooled."
-        )
-    return table

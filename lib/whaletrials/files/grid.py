@@ -1,6 +1,7 @@
 """Rows of cells, and the limits on their size."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from whaletrials.errors import InputError
@@ -24,6 +25,11 @@ class Grid:
     hidden: bool = False
     hidden_rows: frozenset[int] = frozenset()
     problem: InputError | None = None  # Why only its first rows are here.
+    comments: frozenset[int] = (
+        frozenset()
+    )  # The rows of text that were comments, and are blank here.
+    other_sheets: tuple[str, ...] = ()
+    files: Mapping[str, str] = field(default_factory=dict)  # The SHA-256 of its file, by name.
 
 
 def check_size(name: str, rows: int, columns: int = 0) -> None:

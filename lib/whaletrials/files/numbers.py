@@ -44,6 +44,11 @@ def simplified(text: Any) -> str:
     return re.sub(r"[\W_]+", "", text_of(text)[:200].casefold())
 
 
+def label(cell: Any) -> str:
+    """A cell as it is compared with others, whatever its case and spacing."""
+    return " ".join(text_of(cell).casefold().split())
+
+
 def is_number(cell: Any) -> bool:
     """Whether a cell can be read as a number."""
     return bool(_marks(cell)) if isinstance(cell, str) else isinstance(cell, Real)
@@ -97,6 +102,14 @@ def parse_number(cell: Any, marks: set[str]) -> float:
     if not abs(value) < 1e15 or math.isnan(value):
         raise ValueError(f"{text_of(cell)[:40]} is too large to be right")
     return value
+
+
+def year_of_date(date: str) -> int:
+    """The year of a date in any order of day and month, or 0 if that is in doubt."""
+    if re.fullmatch(r"(19|20)\d{6}", date):
+        date = date[:4]
+    years = re.findall(r"(?<![\d:])(?:1[89]|20)\d\d(?!\d)", date[:100])
+    return int(years[0]) if len(years) == 1 else 0
 
 
 def parse_year(cell: Any) -> int:

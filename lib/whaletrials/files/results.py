@@ -15,6 +15,7 @@ import xarray as xr
 
 from whaletrials.errors import InputError, choose_one, unknown
 from whaletrials.files.numbers import text_of
+from whaletrials.files.reading import Reading, distinct
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,6 +86,22 @@ class Result:
     def notes(self) -> list[str]:
         """What is worth knowing but is no failure, such as a parameter at its bound."""
         return list(json.loads(self.data.attrs.get("notes", "[]")))
+
+    @property
+    def readings(self) -> list[Reading]:
+        """The account of each table that it was made from."""
+        return [Reading(**facts) for facts in json.loads(self.data.attrs.get("readings", "[]"))]
+
+    def with_readings(self, readings: Iterable[Reading]) -> Self:
+        """A copy that keeps the accounts of these tables, and has their doubts among its warnings."""
+        kept = distinct([*self.readings, *readings])
+        doubts = [text for reading in kept for text in reading.warnings]
+        made = copy(self)
+        made.data = self.data.assign_attrs(
+            readings=json.dumps([reading.facts() for reading in kept]),
+            warnings=json.dumps(list(dict.fromkeys([*doubts, *self.warnings]))),
+        )
+        return made
 
     def extended(
         self,

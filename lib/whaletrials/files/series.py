@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import MOST_YEARS, InputError
-from whaletrials.files import doubts
+from whaletrials.files import doubts, uncertainty
 from whaletrials.files.choices import Choices, Source, parse_choices
-from whaletrials.files.header import Layout, find_header, listed
-from whaletrials.files.numbers import is_blank, parse_number, simplified, text_of
-from whaletrials.files.record import remark
-from whaletrials.files.table import YEAR, Column, Scan, fail
+from whaletrials.files.header import Layout, find_header
+from whaletrials.files.numbers import is_blank, label, simplified, text_of
+from whaletrials.files.reading import Doubt, reading_of, remark, warn
+from whaletrials.files.rows import runs_of
+from whaletrials.files.table import YEAR, Column, Scan, fail, refuse
 
 _SEXES = {
     "female": ("f", "females", "female catch", "catch female", "catch females"),
@@ -29,36 +30,74 @@ _ESTIMATE_NAMES = ("n", "abundance", "abundance estimate", "estimates", "est", "
                    "population estimate", "survey estimate", "estimated abundance",
                    "best estimate")  # fmt: skip
 _SURVEY_HEADERS = ("cv", "se", "lcl", "ucl", "lci", "uci", "95ci", "estimate", "abundance", "nhat")
-_UNCERTAINTY = ("cv", "se", "lower", "upper", "interval")
-_CV_NAMES = ("coefficient of variation", "cv percent", "cv pct", "percent cv", "cv n", "survey cv")
-_SE_NAMES = ("standard error", "std error", "std err", "sd", "standard deviation", "se n")
-_NORMAL_975 = 1.959963984540054
+HUNT = Column("hunt", "text", required=False, blank=True)
+_ZERO_MULTIPLIER = Column(
+    "zero_multiplier", synonyms=("poisson multiplier",), required=False, blank=True
+)
+_ONE_YEAR = {"a number, such as year=2023": "If every row is of one year"}
+_MOST_AREAS_LISTED = 30
 
 
 def _area(areas: Collection[str] | None) -> Column:
-    names = ("sub area", "region", "stratum", "small area")
-    return Column("area", "text", names, required=bool(areas), blank=not areas, choices=areas or ())
+    return Column(
+        "area",
+        "text",
+        synonyms=("sub area", "region", "stratum", "small area"),
+        required=bool(areas),
+        blank=not areas,
+        choices=areas or (),
+        totalled=True,
+    )
 
 
-def _bound(name: str, *others: str) -> Column:
-    forms = ("{}", "{} 95", "95 {}", "ci {}", "{} ci", "95 ci {}", "{} 95 ci", "ci95 {}", "{} bound",
-             "{} limit", "{} cl", "{} 95 cl")  # fmt: skip
-    names = tuple(form.format(word) for word in (name, *others) for form in forms)
-    return Column(name, synonyms=names, required=False, blank=True)
-
-
-def _check_one_area(scan: Scan, areas: Collection[str] | None, sums: bool) -> None:
+def _only_area(scan: Scan, areas: Collection[str] | None, sums: bool) -> str:
+    """Where one area is wanted, refuse several. Its column is then dropped, and its label returned."""
     frame = scan.frame
-    if areas is None and "area" in frame:
-        names = frame["area"][~frame["area"].map(doubts.label).duplicated()]
-        if len(names) > 1:
-            cause = f"this is {names.iloc[1]!r} and row {names.index[0]} is {names.iloc[0]!r}"
-            error = fail(frame, names.index[1], "area", f"{cause}, but one area is needed here")
-            header = scan.headers["area"]
-            advice = doubts.several_areas(header, frame["area"], frame["year"], scan.choices, sums)
-            scan.doubts.insert(0, doubts.Doubt(f"{error} {advice}", refused=True, placed=True))
-            scan.settle()
-        del frame["area"]
+    if areas is not None or "area" not in frame:
+        return ""
+    names = frame["area"][~frame["area"].map(label).duplicated()]
+    if len(names) > 1:
+        cause = f"this is {names.iloc[1]!r} and row {names.index[0]} is {names.iloc[0]!r}"
+        error = fail(frame, names.index[1], "area", f"{cause}, but one area is needed here")
+        header = scan.headers["area"]
+        advice = doubts.several_areas(header, frame["area"], frame["year"], scan.choices, sums)
+        scan.doubts.insert(0, Doubt(f"{error} {advice}", refused=True, placed=True))
+        scan.settle()
+    del frame["area"]
+    return str(next(iter(names), ""))
+
+
+def check_same_area(catches: pd.DataFrame, surveys: pd.DataFrame) -> None:
+    """Refuse catches that are all labelled as one area, with surveys that are all of another."""
+    taken, seen = reading_of(catches), reading_of(surveys)
+    ours, theirs = (
+        {simplified(part) for part in reading.area.split("+")} for reading in (taken, seen)
+    )
+    if not (taken.area and seen.area) or ours == theirs:
+        return
+    cause = (
+        f"its catches are for {taken.area!r}, but the surveys in {seen.source} are for {seen.area!r}. "
+        "If those are names for one area, set either label aside with the choice area=."
+    )
+    # Someone who has picked the rows of both tables has seen both labels.
+    if all(any("==" in word for word in reading.choices) for reading in (taken, seen)):
+        warn(catches, cause)
+    else:
+        raise InputError(f"{taken.source}: {cause}")
+
+
+def by_area(table: pd.DataFrame) -> str:
+    """Each area's label with its whales caught, or with its number of estimates."""
+    groups = table.groupby("area", sort=False)
+    if "catch" in table:
+        sizes = [
+            f"{area} ({whales:,.10g} whales)" for area, whales in groups["catch"].sum().items()
+        ]
+    else:
+        counts = groups.size().items()
+        sizes = [f"{area} ({n:,} estimate{'' if n == 1 else 's'})" for area, n in counts]
+    others = len(sizes) - _MOST_AREAS_LISTED
+    return ", ".join(sizes[:_MOST_AREAS_LISTED]) + (f" and {others:,} more" if others > 0 else "")
 
 
 def _check_span(frame: pd.DataFrame) -> None:
@@ -85,11 +124,21 @@ def read_catches(
 
     sheet: the sheet of a workbook.
     columns: the header of each column, as in {"catch": "Fin"}. A list is summed, and None sets a
-        column aside. An area's name takes the column that holds its catches.
-    where: the rows to keep, as in {"Area": "Iceland W"}. A list is any of them.
+        column aside. A number is a constant, so {"catch": 1} counts the rows of each year. An
+        area's name takes the column that holds its catches.
+    where: the rows to keep, as in {"Area": "Iceland W"}. A list is any of them, and a slice such
+        as slice(1980, None) is a range with both of its ends.
     sum_over: a header, such as "station", whose rows are added up within each year.
     """
-    choices = parse_choices(source, sheet, columns, where, sum_over)
+    return _read_catches(parse_choices(source, sheet, columns, where, sum_over), areas, by)
+
+
+def _read_catches(
+    choices: Choices,
+    areas: Collection[str] | None,
+    by: Sequence[Column],
+    takes_ranges: bool = False,
+) -> pd.DataFrame:
     total = Column("catch", synonyms=_CATCH_NAMES, required=False, blank=True, adds_up=True)
     keys = [YEAR, _area(areas), *by, replace(SEX, required=False, blank=True)]
     amounts = [total, *(replace(total, name=s, synonyms=own[:5]) for s, own in _SEXES.items())]
@@ -98,22 +147,35 @@ def read_catches(
         del keys[1]
     elif choices.columns.get("catch"):  # The sexes beside it may be those of some other total.
         amounts = [total, *(each for each in amounts[1:] if each.name in choices.columns)]
-    layout = Layout("catch", keys + amounts, [each.name for each in amounts], _SURVEY_HEADERS)
+    layout = Layout(
+        "catch",
+        keys + amounts,
+        one_of=[amount.name for amount in amounts],
+        foreign=_SURVEY_HEADERS,
+        alternatives={"year": _ONE_YEAR, "catch": {"catch=1": "If each row is one animal"}},
+    )
     scan = Scan(choices, layout, may_be_empty=True)
-    frame, labels = scan.frame, scan.labels
+    frame = scan.frame
+    labels = scan.labels
     scan.doubts += doubts.mixed_labels(labels, choices)
+    scan.doubts += doubts.withdrawn(labels, choices)
     if "catch" in frame and "catch" not in choices.columns:
         scan.doubts += doubts.other_catches(scan.headers["catch"], frame["catch"], labels, choices)
-    _check_one_area(scan, areas, sums=True)
+        scan.doubts += doubts.unused_range(labels, choices) if takes_ranges else []
+    area = _only_area(scan, areas, sums=True)
     _check_span(frame)
     names = [column.name for column in keys if column.name in frame]
     frame = scan.keyed(names)
-    scan.doubts += doubts.other_places(labels.loc[frame.index], frame[names], choices)
+    if "catch" in scan.header.constants:
+        scan.doubts += doubts.counted_rows(labels, "area" in names, choices)
+    else:
+        scan.doubts += doubts.other_places(labels.loc[frame.index], frame[names], choices)
     if wide:
         frame = frame.melt(names, wide, "area", "catch", ignore_index=False)
-        frame, names = frame.assign(area=frame["area"].map(_area(areas).value)), [*names, "area"]
+        frame["area"] = frame["area"].map(_area(areas).value)
+        names.append("area")
     catches = _one_row_per_sex(frame, [name for name in names if name != "sex"])
-    catches = scan.finish(catches, f"{catches['catch'].sum():,.10g} whales")
+    catches = scan.finish(catches, f"{catches['catch'].sum():,.10g} whales", area)
     years = set(frame["year"])
     if not years:
         remark(catches, "has no rows: every year counts as zero.")
@@ -125,7 +187,8 @@ def read_catches(
 
 def read_catch_ranges(source: Source) -> pd.DataFrame:
     """Catches as rows of `series`, `year`, `low` and `high`. A table of plain catches will do too."""
-    named, choices = Column("series", "text", default="catches"), parse_choices(source)
+    choices = parse_choices(source)
+    named = Column("series", "text", default="catches", groups=True)
     forms = ("{}", "catch {}", "{} catch")
     low, high = (
         Column(
@@ -135,27 +198,29 @@ def read_catch_ranges(source: Source) -> pd.DataFrame:
         )
         for name, words in [("low", ("low", "min")), ("high", ("high", "max"))]
     )
-    columns = [YEAR, _area(None), named, low, replace(high, not_below="low")]
-    ranged = not choices.columns.get("catch") and _has_range(choices, columns)
-    scan = Scan(choices, Layout("catch", columns)) if ranged else None
-    if scan is None or any(simplified(name) in ("catch", *_CATCH_NAMES) for name in scan.unused):
-        plain = read_catches(choices, by=[replace(named, default=None, required=False)])
+    exact = Column("catch", synonyms=_CATCH_NAMES, required=False)
+    layout = Layout("catch", [YEAR, _area(None), named, low, replace(high, not_below="low"), exact])
+    if not _has_only_a_range(choices, layout):
+        by_series = [replace(named, default=None, required=False)]
+        plain = _read_catches(choices, areas=None, by=by_series, takes_ranges=True)
         return plain.assign(
             series=plain.get("series", named.default), low=plain["catch"], high=plain["catch"]
         )
+    scan = Scan(choices, layout)
     scan.doubts += doubts.mixed_labels(scan.labels, choices)
-    _check_one_area(scan, None, sums=True)
+    area = _only_area(scan, None, sums=True)
     _check_span(scan.frame)
     table = scan.keyed(["series", "year"])
     scan.doubts += doubts.other_places(
         scan.labels.loc[table.index], table[["series", "year"]], choices
     )
-    return scan.finish(table, f"{table['low'].sum():,.10g} to {table['high'].sum():,.10g} whales")
+    total = f"{table['low'].sum():,.10g} to {table['high'].sum():,.10g} whales"
+    return scan.finish(table, total, area)
 
 
-def _has_range(choices: Choices, columns: list[Column]) -> bool:
+def _has_only_a_range(choices: Choices, layout: Layout) -> bool:
     with contextlib.suppress(InputError):
-        return bool(find_header(choices, Layout("catch", columns)))
+        return "catch" not in find_header(choices, layout).places
     return False
 
 
@@ -193,8 +258,7 @@ def _one_row_per_sex(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def year_ranges(years: Sequence[int]) -> str:
     """Years in order, as in "1990–1993, 1997"."""
-    runs = np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)
-    return ", ".join(f"{run[0]}" if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs)
+    return runs_of(years)
 
 
 def catch_array(catches: pd.DataFrame, years: range, areas: Sequence[str] = ()) -> np.ndarray:
@@ -227,90 +291,86 @@ def read_surveys(
 ) -> pd.DataFrame:
     """Abundance estimates as rows of `year`, `estimate`, `cv` and `zero_multiplier`.
 
-    Uncertainty may be a CV, a standard error or a lognormal 95% interval, tried in that order.
+    Uncertainty may be a CV, a standard error, a lognormal 95% interval or the standard error of
+    the logarithm, tried in that order.
     A zero estimate has no CV; it needs the estimate that one sighting would have given, and is
     refused unless `zeros`. `areas` and `by` are as for catches; `extra` columns are passed on.
     Estimates may share a year if they differ. `sheet`, `columns` and `where` are as for catches.
     """
     choices = parse_choices(source, sheet, columns, where)
-    optional = Column("se", synonyms=_SE_NAMES, required=False, blank=True)
-    declared = [
-        *(YEAR, _area(areas), *by),
-        Column("estimate", synonyms=(*_ESTIMATE_NAMES, *(() if what == "survey" else (what,)))),
-        Column("cv", "cv", _CV_NAMES, required=False, blank=True, high=10),
-        *(optional, _bound("lower", "low", "lo", "lcl", "lci"), _bound("upper", "high", "hi", "ucl", "uci")),
-        Column("interval", "text", ("95 ci", "ci", "ci 95", "95 interval", "95 confidence interval",
-                                    "confidence interval"), required=False, blank=True),
-        replace(optional, name="zero_multiplier", synonyms=("poisson multiplier",)),
-        *extra,
-    ]  # fmt: skip
-    if chosen := [name for name in _UNCERTAINTY if choices.columns.get(name)]:
-        declared = [c for c in declared if c.name not in _UNCERTAINTY or c.name in chosen]
-    layout = Layout(what, declared, _UNCERTAINTY if needs_cv else ())
-    scan = Scan(choices, layout, skip=_is_no_survey)
-    frame, labels = scan.frame, scan.labels
-    keys = [name for name in ("year", "area", *(column.name for column in by)) if name in frame]
-    scan.doubts += doubts.mixed_labels(labels, choices)
-    scan.doubts += doubts.other_places(labels, frame[keys], choices)
-    if "estimate" not in choices.columns:
-        scan.doubts += doubts.other_estimates(scan.headers["estimate"], labels, choices)
-    scan.doubts += [] if chosen else doubts.other_cvs(labels, choices)
-    scan.doubts += doubts.withdrawn(labels, choices)
-    _check_one_area(scan, areas, sums=False)
-    _check_span(frame)
+    is_index = what == "index"
+    other_names = {"survey": [], "index": ["index", "cpue"]}.get(what, [what])
+    names = (*_ESTIMATE_NAMES, *other_names)
+    if is_index and choices.columns.get("index") and "estimate" not in choices.columns:
+        renamed = {
+            "estimate" if name == "index" else name: to for name, to in choices.columns.items()
+        }
+        choices = replace(choices, columns=renamed)
+    chosen = [column for column in uncertainty.COLUMNS if choices.columns.get(column.name)]
+    aside = [column for column in uncertainty.COLUMNS if choices.columns.get(column.name) == []]
+    forms = chosen + aside if chosen else uncertainty.COLUMNS
+    layout = Layout(
+        what,
+        [
+            YEAR,
+            _area(areas),
+            *by,
+            Column("estimate", synonyms=names),
+            *forms,
+            _ZERO_MULTIPLIER,
+            *extra,
+        ],
+        one_of=uncertainty.FORMS if needs_cv else (),
+        alternatives={
+            "year": _ONE_YEAR,
+            "cv": uncertainty.ALTERNATIVES,
+            "estimate": {"series=columns": "If each series has a column"} if is_index else {},
+        },
+    )
+    scan = Scan(choices, layout, is_placeholder=_is_no_survey)
+    keys = [
+        name for name in ("year", "area", *(column.name for column in by)) if name in scan.frame
+    ]
+    scan.doubts += _doubts_of_surveys(scan, keys, is_index)
+    area = _only_area(scan, areas, sums=False)
+    _check_span(scan.frame)
     frame = scan.keyed([*keys, "estimate"])
-    zero = frame["estimate"] == 0
-    frame["cv"] = _cvs(frame, zero) if needs_cv else frame.get("cv", np.nan)
+    frame["cv"] = uncertainty.cvs_of(frame) if needs_cv else frame.get("cv", np.nan)
     frame["zero_multiplier"] = frame.get("zero_multiplier", np.nan)
-    for row in frame.index[zero & ~((frame["zero_multiplier"] > 0) & zeros)]:
-        cause = "a zero needs a zero_multiplier, the estimate that one sighting would have given"
-        raise fail(frame, row, "estimate", cause if zeros else "this model cannot use a zero")
-    frame = frame.drop(columns=list(_UNCERTAINTY[1:]), errors="ignore")
-    frame = scan.finish(frame, f"{len(frame):,} estimates")
-    if scan.skipped:
-        rows = listed(scan.skipped, 12).replace("'", "")
+    zero = frame["estimate"] == 0
+    refuse(frame, zero & (not zeros), "estimate", "this model cannot use a zero")
+    cause = "a zero needs a zero_multiplier, the estimate that one sighting would have given"
+    refuse(frame, zero & ~(frame["zero_multiplier"] > 0), "estimate", cause)
+    frame = frame.drop(columns=list(uncertainty.FORMS[1:]), errors="ignore")
+    total = f"{len(frame):,} estimates"
+    if is_index and "series" in frame:
+        total = f"{frame['series'].nunique()} series, {len(frame):,} points"
+    frame = scan.finish(frame, total, area)
+    if empty := scan.rows.skipped.get("no estimate"):
+        rows = runs_of(empty, most=12)
         remark(frame, f"has no estimate in these rows, which are taken as no survey: {rows}.")
     return frame
 
 
+def _doubts_of_surveys(scan: Scan, keys: list[str], is_index: bool) -> list[Doubt]:
+    labels = scan.labels
+    choices = scan.choices
+    found = list(doubts.mixed_labels(labels, choices))
+    places = doubts.other_places(labels, scan.frame[keys], choices)
+    if is_index:
+        found += [doubt for doubt in places if doubt.refused]
+        found += doubts.merged_series(labels, scan.frame[keys], choices)
+    else:
+        found += places
+    if "estimate" not in choices.columns:
+        found += doubts.other_estimates(scan.headers["estimate"], labels, choices)
+    if not any(choices.columns.get(form) for form in uncertainty.FORMS):
+        found += doubts.other_cvs(labels, choices)
+        found += uncertainty.errors_of_logs(scan.frame, choices, scan.headers.get("se", ""))
+    return found + list(doubts.withdrawn(labels, choices))
+
+
 def _is_no_survey(cells: dict[str, Any]) -> bool:
     """Whether a row has neither an estimate nor its uncertainty. The IWC's programs write -1."""
-    given = (cells[name] for name in ("estimate", *_UNCERTAINTY) if name in cells)
+    given = (cells[name] for name in ("estimate", *uncertainty.FORMS) if name in cells)
     return all(is_blank(cell) or re.fullmatch(r"[-−]1([.,]0*)?", text_of(cell)) for cell in given)
-
-
-def _cvs(frame: pd.DataFrame, zero: pd.Series) -> pd.Series:
-    forms = [name for name in _UNCERTAINTY if name in frame]
-    given = frame.reindex(columns=["cv", "se", "lower", "upper"])
-    for row, text in frame.get("interval", pd.Series()).items():
-        if text and given.loc[row].isna().all():
-            given.loc[row, ["lower", "upper"]] = _interval(frame, row, text)
-    lower, upper = given["lower"], given["upper"]
-    needed = given["cv"].isna() & given["se"].isna() & ~zero
-    inside = (lower > 0) & (lower < frame["estimate"]) & (frame["estimate"] < upper)
-    for row in frame.index[needed & lower.notna() & upper.notna() & ~inside]:
-        raise fail(frame, row, forms[-1], "the interval must be above 0 and enclose the estimate")
-    log_sd = np.log((upper / lower).where(needed & inside)) / (2 * _NORMAL_975)
-    cv = given["cv"].fillna(given["se"] / frame["estimate"]).fillna(np.sqrt(np.expm1(log_sd**2)))
-    for row in frame.index[~zero & given["cv"].isna() & (given["se"] < 1e-3 * frame["estimate"])]:
-        raise fail(
-            frame, row, "se", "this is too small for a standard error in whales. Is it a CV?"
-        )
-    for row in frame.index[~zero & ~((cv >= 1e-4) & (cv <= 10))]:
-        cause = "an estimate needs a cv, an se, or the lower and upper ends of a 95% interval"
-        known = f"the CV comes to {cv[row]:.3g}, and must be from 0.0001 to 10"
-        raise fail(frame, row, next(iter(forms), "cv"), cause if np.isnan(cv[row]) else known)
-    return cv.where(~zero)
-
-
-def _interval(frame: pd.DataFrame, row: object, text: str) -> list[float]:
-    """Both ends from one cell, such as "7,628-39,270". They must enclose the estimate, which
-    settles whether a separator marks thousands."""
-    ends = re.split(r"\s*(?:[-–—;]|to|, )\s*", text.strip("()[] "))
-    estimate = frame.at[row, "estimate"]
-    for mark in ".,":
-        with contextlib.suppress(ValueError):
-            lower, upper = (parse_number(end, {mark}) for end in ends)
-            if lower < estimate < upper:
-                return [lower, upper]
-    raise fail(frame, row, "interval", f"{text!r} is not two numbers that enclose the estimate")

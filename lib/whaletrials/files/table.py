@@ -1,27 +1,22 @@
 """The one table reader. It returns what the file says, or names the row and column that it cannot."""
 
-import difflib
 import math
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from whaletrials.errors import InputError
-from whaletrials.files import doubts, numbers, published, record
-from whaletrials.files.cells import COMMENT
+from whaletrials.files import doubts, numbers, published, qualifiers
 from whaletrials.files.choices import Choices, Source, parse_choices
 from whaletrials.files.column import YEAR, Column
-from whaletrials.files.grid import SPACES, Row
+from whaletrials.files.grid import Row
 from whaletrials.files.header import Layout, find_header, listed
-from whaletrials.files.numbers import Unsaved, is_blank, text_of
+from whaletrials.files.numbers import Unsaved, is_blank, simplified, text_of
+from whaletrials.files.reading import Doubt, Reading, attach, inherit, remark
+from whaletrials.files.rows import select_rows, sort_rows
 
-__all__ = ["YEAR", "Column", "Scan", "Source", "fail", "read_table", "refuse", "warn_of_near_names"]
-
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|all years)\b.*", re.IGNORECASE)
-_YEAR = re.compile(r"\d{4}([/–_-]\d+)?")
-_RULE = re.compile(r"[-=:+_ ]*")
+__all__ = ["YEAR", "Column", "Scan", "Source", "fail", "read_table", "refuse"]
 
 
 def fail(frame: pd.DataFrame, row: Any, column: str | None, cause: str) -> InputError:
@@ -37,15 +32,6 @@ def refuse(frame: pd.DataFrame, broken: Any, column: str | None, cause: str) -> 
         raise fail(frame, row, column, cause.format_map(cells))
 
 
-def warn_of_near_names(frame: pd.DataFrame, names: Sequence[str]) -> None:
-    """Where a column that is absent takes a default, one that is misspelt must not pass in silence."""
-    for header in record.reading_of(frame).left_out:
-        if near := difflib.get_close_matches(
-            header.casefold(), [n for n in names if n not in frame], 1
-        ):
-            record.warn(frame, f"column {header!r} is not used. Is it {near[0]}?")
-
-
 def read_table(
     source: Source | Choices,
     columns: Sequence[Column],
@@ -54,21 +40,28 @@ def read_table(
     key: Sequence[str] | None = None,
     may_be_empty: bool = False,
 ) -> pd.DataFrame:
-    """The `columns` that `source` has, under their own names and indexed by row number.
+    """The `columns` that a table of data has, under their own names and indexed by row number.
 
     Rows are sorted by the columns of `key` that are present, and may not repeat them. With no key,
     the order is kept and only wholly repeated rows are refused; an empty key allows those too.
+    Others made such a table, so it is read tolerantly. See `read_instructions` for the other kind.
     """
     scan = Scan(parse_choices(source), Layout(what, columns), may_be_empty=may_be_empty)
     if "year" in scan.frame:
         scan.doubts += doubts.mixed_labels(scan.labels, scan.choices)
+    scan.doubts += doubts.withdrawn(scan.labels, scan.choices)
     return scan.finish(scan.keyed(key))
 
 
 class Scan:
-    """A table on its way to being read: its values, the cells that are not used, and any doubts.
+    """A table on its way to being read.
 
-    `skip` is given the cells of a row by column, and says whether it is only a placeholder.
+    frame: the values of the columns that are used, indexed by row number.
+    unused: the text of the other columns.
+    labels: those of them that no choice has set aside.
+    doubts: the reasons not to trust the reading. Readers add their own.
+
+    `is_placeholder` is given the cells of a row by column, and says whether it holds no value.
     """
 
     def __init__(
@@ -77,169 +70,207 @@ class Scan:
         layout: Layout,
         *,
         may_be_empty: bool = False,
-        skip: Callable[[dict[str, Any]], bool] | None = None,
+        is_placeholder: Callable[[dict[str, Any]], bool] | None = None,
     ) -> None:
-        self.choices, self.layout = choices, layout
+        self.choices = choices
+        self.layout = layout
         self.header = header = find_header(choices, layout)
         self.columns = [column for column in layout.columns if column.name in header.places]
-        self.headers = {
-            n: "+".join(header.texts[i] for i in own) for n, own in header.places.items()
-        }
-        self.frame, self.doubts = pd.DataFrame(), list[doubts.Doubt]()
-        self.frame.attrs = {"source": header.grid.name, "headers": self.headers}
-        body, totals = self._body()
-        self._marks = self._decimal_marks(body + totals)
-        body, self.skipped = self._selected(body), list[int]()
-        if skip:
-            firsts = {name: own[0] for name, own in header.places.items()}
-            self.skipped = [n for n, row in body if skip({k: row[i] for k, i in firsts.items()})]
-            gone = set(self.skipped)
-            body = [row for row in body if row[0] not in gone]
-        if not body and not may_be_empty:
+        self.headers = {name: header.describe(name) for name in header.places}
+        self.rows = sort_rows(header, layout, choices)
+        self.doubts = [*self.rows.doubts, *qualifiers.doubts_of(header, layout, choices)]
+        self.remarks: list[str] = []
+        self.other_files: dict[str, str] = {}  # The SHA-256 of any more that the table draws on.
+        self._marks = self._decimal_marks()
+        select_rows(self.rows, header, choices, self._marks)
+        if is_placeholder:
+            self._skip_placeholders(is_placeholder)
+        if not self.rows.data and not may_be_empty:
             raise InputError(
                 f"{header.grid.name}: the {layout.what} table has a header but no rows."
             )
-        self._parse(body, [] if choices.where else totals)
-        self._set_aside(body)
-        if (hidden := header.grid.hidden_rows & set(self.frame.index)) and not choices.where:
+        self.frame = pd.DataFrame(index=pd.Index([row[0] for row in self.rows.data], dtype=int))
+        self.frame.attrs = {"source": header.grid.name, "headers": self.headers}
+        self._parse()
+        self._fill_absent_columns()
+        self._set_aside()
+        hidden = header.grid.hidden_rows & set(self.frame.index)
+        if hidden and not choices.selects_rows:
             self.doubts.append(doubts.hidden_rows(sorted(hidden), choices))
 
-    def _body(self) -> tuple[list[Row], list[Row]]:
-        """The rows of data and the "Total" rows, each as wide as the header."""
-        grid, header = self.header.grid, self.header.texts
-        named = max(i for i, text in enumerate(header) if text) + 1
-        words = [self.header.places[c.name][0] for c in self.columns if c.kind in ("text", "year")]
-        body: list[Row] = []
-        totals: list[Row] = []
-        for number, cells in grid.rows[self.header.start + 1 :]:
-            texts = [text_of(cell) for cell in cells]
-            filled = [text for text in texts if text]
-            if all(map(_RULE.fullmatch, filled)) or COMMENT.match(filled[0]) or texts == header:
-                continue
-            # A row that has its own year is data, whatever its labels. `doubts` looks at those.
-            dated = any(_YEAR.fullmatch(texts[i]) for i in words if i < len(texts))
-            keys = [] if dated and self.choices.where else words if dated else [0, *words]
-            is_total = any(_TOTAL.fullmatch(texts[i]) for i in keys if i < len(texts))
-            if not is_total and len(self.columns) > 1 and _is_remark(texts, grid.delimiter):
-                continue
-            cause = f"it has {len(texts)} cells, but the header has {named}"
-            # Under an unnamed last column of text, a cell is more likely half of "1,234" than a note.
-            if any(texts[named if grid.delimiter else len(header) :]):
-                raise fail(
-                    self.frame, number, None, f"{cause}. Is a delimiter inside a number or a name?"
-                )
-            if grid.delimiter == SPACES and len(texts) < named and not is_total:
-                raise fail(
-                    self.frame, number, None, f"{cause}. In aligned text, write - for an empty cell"
-                )
-            (totals if is_total else body).append(
-                (number, cells + [""] * (len(header) - len(cells)))
-            )
-        return body, totals
+    def texts(self, name: str) -> pd.Series:
+        """The cells of a column that is used, as they were written."""
+        place = self.header.places[name][0]
+        return pd.Series([text_of(cells[place]) for _, cells in self.rows.data], self.frame.index)
 
-    def _decimal_marks(self, rows: list[Row]) -> set[str]:
-        numeric = [c.name for c in self.columns if c.kind not in ("text", "year")]
-        places = [place for name in numeric for place in self.header.places[name]]
-        marks = numbers.decimal_marks(cells[i] for _, cells in rows for i in places)
+    def selects_by(self, header: str) -> bool:
+        """Whether the user has chosen rows by the column with this header."""
+        names = [*self.choices.where, *(bound.header for bound in self.choices.bounds)]
+        return header in (self.header.name_of(self.header.place_of(name)) for name in names)
+
+    def _written_columns(self) -> list[Column]:
+        return [column for column in self.columns if column.name not in self.header.constants]
+
+    def _decimal_marks(self) -> set[str]:
+        numeric = [
+            column for column in self._written_columns() if column.kind not in ("text", "year")
+        ]
+        places = [place for column in numeric for place in self.header.places[column.name]]
+        rows = self.rows.data + self.rows.totals
+        marks = numbers.decimal_marks(cells[place] for _, cells in rows for place in places)
         # Where commas part the cells, a quoted "1,234" is thousands.
         return {"."} if self.header.grid.delimiter == "," and marks != {","} else marks
 
-    def _selected(self, body: list[Row]) -> list[Row]:
-        """The rows that `where` keeps. A value that is in no row is a mistake."""
-        for name, wanted in self.choices.where.items():
-            place, kept = self.header.require([name])[0], set[str]()
-            labels = {n: doubts.label(cells[place]) for n, cells in body}
-            found = set(labels.values())
-            for number in (n for n, cells in body if isinstance(cells[place], Unsaved)):
-                raise fail(self.frame, number, name, "this formula has no saved value")
-            for value in wanted:
-                parts = [value] if doubts.label(value) in found else value.split(",")
-                for part in (part for part in parts if doubts.label(part) not in found):
-                    seen = listed(dict.fromkeys(text_of(cells[place]) for _, cells in body))
-                    cause = f"no row has {part.strip()!r} in column {name!r}, which has {seen}"
-                    raise InputError(f"{self.header.grid.name}: {cause}.")
-                kept |= set(map(doubts.label, parts))
-            body = [row for row in body if labels[row[0]] in kept]
-        return body
+    def _skip_placeholders(self, is_placeholder: Callable[[dict[str, Any]], bool]) -> None:
+        places = {
+            column.name: self.header.places[column.name][0] for column in self._written_columns()
+        }
+        kept = {
+            number
+            for number, cells in self.rows.data
+            if not is_placeholder({name: cells[place] for name, place in places.items()})
+        }
+        self.rows.keep_only(kept, "no estimate")
 
     def _values(self, rows: list[Row], column: Column, place: int) -> pd.Series:
-        values, known, header = {}, {}, self.header.texts[place]
+        header = self.header.texts[place]
+        known = {}  # Long tables repeat few values.
+        values = {}
         for number, cells in rows:
             cell = (type(cells[place]), cells[place])
-            try:
-                if cell not in known:
+            if cell not in known:
+                try:
                     known[cell] = column.value(cells[place], header, self._marks)
-            except ValueError as error:
-                raise fail(self.frame, number, header, str(error).rstrip(".")) from None
+                except ValueError as error:
+                    raise fail(self.frame, number, header, str(error).rstrip(".")) from None
             values[number] = known[cell]
         return pd.Series(values, dtype=column.dtype)
 
-    def _parse(self, body: list[Row], totals: list[Row]) -> None:
+    def _constant(self, column: Column) -> pd.Series:
+        text = self.header.constants[column.name]
+        try:
+            value = column.value(text)
+        except ValueError as error:
+            cause = f"no column is headed {text!r}, and as a value of {column.name}, {error}"
+            raise InputError(f"{self.header.grid.name}: {cause.rstrip('.')}.") from None
+        return pd.Series(value, self.frame.index, column.dtype)
+
+    def _parse(self) -> None:
         frame = self.frame
         for column in self.columns:
-            parts = [self._values(body, column, i) for i in self.header.places[column.name]]
+            if column.name in self.header.constants:
+                frame[column.name] = self._constant(column)
+                continue
+            places = self.header.places[column.name]
+            parts = [self._values(self.rows.data, column, place) for place in places]
             frame[column.name] = sum(parts[1:], parts[0])
-            for place, part in zip(self.header.places[column.name], parts, strict=True):
-                if column.adds_up:
-                    stated = [row for row in totals if not _is_unstated(row[1][place])]
-                    self._check_totals(part, self._values(stated, column, place), place)
-                if parts[1:]:
+            for place, part in zip(places, parts, strict=True):
+                if column.adds_up and not self.choices.selects_rows:
+                    self._check_totals(part, column, place)
+                if len(parts) > 1:
                     refuse(frame, part.isna(), self.header.texts[place], "the cell is empty")
+            if column.groups:
+                self._spell_alike(column.name)
+
+    def _spell_alike(self, name: str) -> None:
+        """Labels that differ only in case or spacing name one group, and take the first spelling."""
+        firsts: dict[str, str] = {}
+        spellings = {
+            text: firsts.setdefault(text.casefold().replace(" ", ""), text)
+            for text in self.frame[name].unique()
+        }
+        others = [text for text, first in spellings.items() if text != first]
+        if others:
+            self.frame[name] = self.frame[name].map(spellings)
+            alike = listed(spellings[text] for text in others)
+            self.remarks.append(
+                f"spells a {name} in two ways: {listed(others)} is read as {alike}."
+            )
+
+    def _fill_absent_columns(self) -> None:
+        frame = self.frame
+        implied = qualifiers.implied(self.header, self.layout, self.choices)
+        for name, (value, header) in implied.items():
+            if name in frame:
+                stated = ~self.texts(name).map(is_blank).astype(bool)
+                cause = f"it disagrees with the header {header!r}".replace("{", "(")
+                refuse(frame, stated & (frame[name] != value), name, cause.replace("}", ")"))
+            frame[name] = value
         for column in self.layout.columns:
             if column.default is not None and column.name not in frame:
                 frame[column.name] = pd.Series(column.default, frame.index, column.dtype)
-        for column in (column for column in self.columns if column.not_below in frame):
-            below = frame[column.name] < frame[column.not_below]
-            refuse(frame, below, column.name, f"it is below {column.not_below}")
+        for column in self.columns:
+            if column.not_below in frame:
+                below = frame[column.name] < frame[column.not_below]
+                refuse(frame, below, column.name, f"it is below {column.not_below}")
 
-    def _check_totals(self, values: pd.Series, totals: pd.Series, place: int) -> None:
+    def _check_totals(self, values: pd.Series, column: Column, place: int) -> None:
         """A total must be the sum of all rows, or of those since the total before it."""
-        previous, whole = 0, values.sum()
-        for row, total in totals.items():
+        stated = [row for row in self.rows.totals if not _is_unstated(row[1][place])]
+        whole = values.sum()
+        previous = 0
+        for row, total in self._values(stated, column, place).items():
             sums = whole, values.loc[previous:row].sum()
-            if not any(math.isclose(total, each, rel_tol=1e-6, abs_tol=1e-6) for each in sums):
+            if not any(math.isclose(total, added, rel_tol=1e-6, abs_tol=1e-6) for added in sums):
                 cause = f"the total is {total:g}, but the rows add to {whole:g}"
                 raise fail(self.frame, row, self.header.texts[place], cause)
             previous = row
 
-    def _set_aside(self, body: list[Row]) -> None:
-        """`unused` has the text of the other columns, and `labels` those that no choice speaks of."""
-        header, choices = self.header, self.choices
+    def _set_aside(self) -> None:
+        header = self.header
         used = {place for places in header.places.values() for place in places}
-        names = {i: text for i, text in enumerate(header.texts) if text and i not in used}
-        columns = {text: [text_of(cells[i]) for _, cells in body] for i, text in names.items()}
+        columns: dict[str, list[str]] = {}
+        for place, text in enumerate(header.texts):
+            if place in used:
+                continue
+            cells = [text_of(row[place]) for _, row in self.rows.data]
+            if text or any(cells):
+                columns[header.name_of(place)] = cells
         self.unused = pd.DataFrame(columns, self.frame.index, dtype=object)
-        self.summed = [header.texts[place] for place in header.require(choices.sum_over)]
-        aside = [name for name, own in choices.columns.items() if not own]
-        roles = [(c.name, *c.synonyms) for c in self.layout.columns if c.name in aside]
-        settled = {numbers.simplified(name) for own in (aside, self.summed, *roles) for name in own}
-        self.labels = self.unused[[n for n in self.unused if numbers.simplified(n) not in settled]]
+        self.summed = [header.name_of(place) for place in header.require(self.choices.sum_over)]
+        aside = [name for name, headers in self.choices.columns.items() if not headers]
+        settled = [*aside, *self.summed]
+        settled += [header.name_of(place) for name in aside for place in header.find(name)]
+        for column in self.layout.columns:
+            if column.name in aside:
+                settled += column.synonyms
+        spellings = set(map(simplified, settled))
+        self.labels = self.unused[[name for name in columns if simplified(name) not in spellings]]
 
     def keyed(self, key: Sequence[str] | None) -> pd.DataFrame:
         """The rows, summed as the user has chosen, and with no key repeated."""
         frame = self.frame
         names = [name for name in (frame.columns if key is None else key) if name in frame]
         counts = [column.name for column in self.columns if column.adds_up]
-        if self.summed and not (counts and key):
+        can_sum = bool(counts and key)
+        if self.summed and not can_sum:
             raise InputError(
                 f"sum_over: the rows of a {self.layout.what} table cannot be added up."
             )
         if not names:
             return frame
-        parts = {f"{name} ": self.unused[name] for name in self.summed}
-        keys = frame[names].astype(str).fillna("").assign(**parts)
-        if len(repeats := frame.index[keys.duplicated()]):
-            first = frame.index[(keys == keys.loc[repeats[0]]).all(axis=1)][0]
-            same = ", ".join(f"{name.strip()} {value}" for name, value in keys.loc[first].items())
-            cause = fail(frame, repeats[0], names[0], f"it repeats row {first} ({same})")
-            advice = doubts.repeats(keys, self.unused, self.choices, bool(counts and key))
-            self.doubts.append(doubts.Doubt(f"{cause}{advice}", refused=True, placed=True))
-        elif self.summed:
+        # With a constant for its count, each row is so many animals, and rows may well be alike.
+        counts_rows = can_sum and any(name in self.header.constants for name in counts)
+        repeated = not counts_rows and self._doubt_repeats(names, can_sum)
+        if (self.summed or counts_rows) and not repeated:
             self.doubts += doubts.summed_totals(self.unused[self.summed], self.choices)
             sums = frame.groupby(names, dropna=False)[counts].transform("sum", min_count=1)
             frame = frame.assign(**sums)[~frame.duplicated(names)]
         self.settle()
         return frame if key is None else frame.sort_values(names)
+
+    def _doubt_repeats(self, names: list[str], can_sum: bool) -> bool:
+        """Refuse rows that share their key, and say whether there are any."""
+        parts = {f"{name} ": self.unused[name] for name in self.summed}
+        keys = self.frame[names].astype(str).fillna("").assign(**parts)
+        repeats = keys.index[keys.duplicated()]
+        if len(repeats):
+            first = keys.index[(keys == keys.loc[repeats[0]]).all(axis=1)][0]
+            same = ", ".join(f"{name.strip()} {value}" for name, value in keys.loc[first].items())
+            cause = fail(self.frame, repeats[0], names[0], f"it repeats row {first} ({same})")
+            advice = doubts.repeats(keys, self.unused, self.choices, can_sum)
+            self.doubts.append(Doubt(f"{cause}{advice}", refused=True, placed=True))
+        return bool(len(repeats))
 
     def settle(self) -> None:
         """If any doubt is a refusal, raise it, along with the others."""
@@ -248,27 +279,32 @@ class Scan:
             lead = first.text if first.placed else f"{self.header.grid.name}: {first.text}"
             raise InputError("\nAlso: ".join([lead, *(doubt.text for doubt in others)]))
 
-    def finish(self, table: pd.DataFrame, total: str = "") -> pd.DataFrame:
-        """Record the finished table, and warn of whatever is still in doubt."""
+    def finish(self, table: pd.DataFrame, total: str = "", area: str = "") -> pd.DataFrame:
+        """The finished table with its account. Whatever is still in doubt is raised as a warning."""
         self.settle()
+        grid = self.header.grid
+        reading = Reading(
+            source=grid.name,
+            what=self.layout.what,
+            used=self.headers,
+            left_out=list(self.unused),
+            choices=self.choices.words(),
+            rows=len(self.rows.data),
+            skipped=self.rows.account(),
+            other_sheets=list(grid.other_sheets),
+            area=area,
+            total=total,
+            files={**grid.files, **self.other_files},
+            doubts=list(self.doubts),
+        )
+        inherit(reading, self.choices.source)
+        table = table.copy()
         table.attrs = self.frame.attrs | {"digest": published.digest(table)}
-        facts = self.layout.what, self.headers, list(self.unused), self.choices.words()
-        record.add(record.Reading(self.header.grid.name, *facts, table, len(self.frame), total))
-        for doubt in self.doubts:
-            record.warn(table, doubt.text)
-        return table.copy()
+        attach(table, reading)
+        for text in self.remarks:
+            remark(table, text)
+        return table
 
 
 def _is_unstated(total: Any) -> bool:
     return is_blank(total) or isinstance(total, Unsaved)
-
-
-def _is_remark(texts: list[str], delimiter: str) -> bool:
-    """Whether a row is a line of prose, such as a source note, rather than data gone wrong."""
-    line = " ".join(texts).strip()[:1000]
-    alone = delimiter == SPACES or not any(re.fullmatch(r"[-+\d.,% ]+", t) for t in texts[1:])
-    if re.match(r"(notes?|sources?|comments?)\b", line, re.IGNORECASE):
-        return alone
-    prose = not any(texts[1:]) and re.match(r"[^\W\d]+:? +\S+ +\S", line)
-    like_data = re.search(r"\d{4}\S{0,20} +[-+.]?\d", line)  # A year, and then a number.
-    return bool((prose or (line[0] in "*†" and alone)) and not like_data)

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from dataclasses import replace
 from typing import Any
 
 from whaletrials.errors import InputError
@@ -11,6 +12,7 @@ from whaletrials.files.grid import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Grid, ch
 from whaletrials.files.numbers import Merged, Percentage, Unsaved
 
 _LITERAL = re.compile(r'"[^"]*"|\\.')
+_STRICT = b"http://purl.oclc.org/ooxml/"
 _MOST_MERGED_CELLS = 1_000_000
 
 
@@ -27,13 +29,33 @@ def sheets(content: bytes, name: str) -> list[Grid]:
                 raise InputError(f"{name}: this is not an xlsx workbook. Save it as xlsx or CSV.")
             # A script marks its workbook so. Its formulas hold nothing, or a placeholder of 0.
             uncalculated = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+            if _STRICT in archive.read("xl/workbook.xml"):
+                content = _as_transitional(archive)
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return [_sheet(sheet, name, uncalculated) for sheet in book.worksheets]
+            grids = [_sheet(sheet, name, uncalculated) for sheet in book.worksheets]
     except InputError:
         raise
     except Exception as error:  # openpyxl has no error type of its own for a damaged file.
         raise InputError(f"{name}: this is not a readable xlsx workbook ({error}).") from None
+    filled = [str(grid.sheet) for grid in grids if grid.rows]
+    return [
+        replace(grid, other_sheets=tuple(title for title in filled if title != grid.sheet))
+        for grid in grids
+    ]
+
+
+def _as_transitional(archive: zipfile.ZipFile) -> bytes:
+    """A Strict Open XML workbook under the usual namespaces, which are the only ones openpyxl knows."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w") as converted:
+        for member in archive.namelist():
+            content = archive.read(member)
+            for part in (b"spreadsheetml", b"officeDocument", b"drawingml"):
+                usual = b"http://schemas.openxmlformats.org/" + part + b"/2006"
+                content = content.replace(_STRICT + part, usual)
+            converted.writestr(member, content)
+    return copy.getvalue()
 
 
 def _parser(sheet: Any, source: Any, uncalculated: bool) -> Any:

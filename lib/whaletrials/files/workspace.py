@@ -3,6 +3,9 @@
 import filecmp
 import os
 import re
+import shlex
+import stat
+import sys
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,7 +31,8 @@ report_folders: list[Path] = []  # Set by a `Report`.
 
 def workspace(start: Path | None = None) -> Path:
     """The nearest folder, at or above `start`, that holds `notebooks/` and `data/`."""
-    here = (start or Path(os.environ.get("WHALETRIALS_WORKSPACE") or Path.cwd())).absolute()
+    given = start or os.environ.get("WHALETRIALS_WORKSPACE") or Path.cwd()
+    here = Path(os.path.abspath(given))  # noqa: PTH100 (pathlib would keep any ..)
     for folder in (here, *here.parents):
         if all((folder / name).is_dir() for name in _FOLDERS):
             return folder
@@ -42,12 +46,16 @@ def data_path(name: str) -> Path:
 
 
 def located(path: Path) -> Path:
-    """Where a path leads. In a report, a relative one may start from the current folder, the working
-    copy or the notebook's folder, so that it means the same however the notebook is run."""
+    """Where a path leads. In a report, a relative one may start from the current folder, that in which
+    the command was typed, the working copy or the notebook's folder. So it means the same however the
+    notebook is run."""
     path = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib raises on a name like ~$a.xlsx)
-    if path.is_absolute() or not report_folders:
+    folders = [Path(), *report_folders]
+    if typed_in := os.environ.get("WHALETRIALS_TYPED_IN"):
+        folders.insert(1, Path(typed_in))
+    if path.is_absolute() or len(folders) == 1:
         return path
-    places = [each for folder in (Path(), *report_folders) if (each := folder / path).exists()]
+    places = [folder / path for folder in folders if (folder / path).exists()]
     for other in places[1:]:
         if not (other.samefile(places[0]) or filecmp.cmp(other, places[0], shallow=False)):
             raise InputError(
@@ -70,12 +78,31 @@ def shown(path: Path) -> str:
     return str(path)
 
 
+def relative(path: Path) -> str:
+    """A path from the current folder, or in full if it is on another drive of Windows."""
+    try:
+        return os.path.relpath(path)
+    except ValueError:
+        return str(path.absolute())
+
+
+def quoted(word: str) -> str:
+    """A word as it must be typed in this machine's shell. cmd.exe knows only double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w@+=:./\\-]+", word):
+        return word
+    return '"' + word.replace('"', '\\"') + '"'
+
+
 def write_whole(path: Path, content: str | bytes) -> None:
-    """Write a file, or the one that it links to, whole or not at all."""
+    """Write a file, or the one that it links to, whole or not at all. It keeps its permissions."""
     path = path.resolve()
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        if path.exists():
+            partial.chmod(stat.S_IMODE(path.stat().st_mode))
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

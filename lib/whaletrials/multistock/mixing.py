@@ -15,12 +15,16 @@ from whaletrials.numerics.kernel import Array
 Weight: TypeAlias = dict[tuple[str, ...], float]
 USUAL, OTHER = 0, 1
 _TOKEN = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\s*%)?|([^\W\d][\w.]*)")
+_MISTYPED_NUMBER = re.compile(r"[OolI][\dOo]*\.[\dOo]+")
 _LONGEST, _MOST_TERMS = 200, 64
 
 
 def parse_weight(text: str) -> Weight:
     """A weight such as `0.9`, `on_shelf` or `0.88*(1 - gamma)`. Raises ValueError if it is not one."""
     leaves: list[Weight] = []
+    for *_, name in _TOKEN.findall(text[:_LONGEST]):
+        if _MISTYPED_NUMBER.fullmatch(name):
+            raise ValueError(f"{name!r} looks like a number that has a letter in place of a digit")
 
     def leaf(found: re.Match[str]) -> str:
         number, percent, name = found.groups()

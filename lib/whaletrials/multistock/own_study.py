@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import InputError
+from whaletrials.errors import InputError, listed
 from whaletrials.files.choices import Source
-from whaletrials.files.record import remark, warn
+from whaletrials.files.reading import remark, warn
 from whaletrials.files.table import refuse
 from whaletrials.multistock.future import Regime
+from whaletrials.multistock.links import warn_of_loose_ends
 from whaletrials.multistock.marks import Marks, recoveries_of
 from whaletrials.multistock.model import Model
 from whaletrials.multistock.observations import (
@@ -53,6 +54,7 @@ class OwnStudy(MultiStockStudy):
         self.title = values.get("title", "A study of several stocks")
         self.synthetic = bool(values.get("synthetic"))
         check_parameter_names(read)
+        warn_of_loose_ends(read, values)
         self._settings, self._problems_by_trial = {}, {}
         for row, trial in read["trials"].iterrows():
             own = self._settings[trial["trial"]] = settings_of(trial, values)
@@ -85,6 +87,7 @@ class OwnStudy(MultiStockStudy):
         plan, like = read.get("survey_plan", usual), surveys
         if "cv" in plan:
             stated = plan.dropna(subset="cv").assign(year=years.start)
+            _warn_of_changing_cvs(plan)
             like = pd.concat([surveys[~surveys["area"].isin(stated["area"])], stated])
             cause = "{area} has no past survey to take its precision from. Give it a cv"
             refuse(plan, ~plan["area"].isin(like["area"]), "area", cause)
@@ -113,6 +116,16 @@ def read_study(study: str | Path, /, **given: Source | None) -> OwnStudy:
             found.tables["catches"], "there are no catches, so every stock is taken to be pristine."
         )
     return found
+
+
+def _warn_of_changing_cvs(plan: pd.DataFrame) -> None:
+    for area, cvs in plan.groupby("area")["cv"]:
+        if cvs.nunique(dropna=False) > 1:
+            warn(
+                plan,
+                f"the rows for {area} differ in cv, but all its future surveys have one precision. "
+                f"That rests on every cv that is given ({listed(cvs.dropna().unique())}) together.",
+            )
 
 
 def _one_a_year(surveys: pd.DataFrame) -> pd.DataFrame:
@@ -216,7 +229,10 @@ def _observations(tables: Tables, model: Model, own: Mapping[str, Any]) -> Itera
     yield from _of_hunts(tables, model, own)
     if ("tag_releases" in tables) != ("tag_recoveries" in tables):
         (source,) = (tables[name].attrs["source"] for name in tables if name.startswith("tag_"))
-        raise InputError(f"{source}: marks need both tag_releases and tag_recoveries.")
+        raise InputError(
+            f"{source}: marks need both tag_releases and tag_recoveries. If none was recovered, "
+            "give tag_recoveries a header and no rows."
+        )
     if "tag_releases" in tables:
         yield Marks(
             **recoveries_of(

@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from whaletrials.errors import as_list
-from whaletrials.files.choices import Source
-from whaletrials.files.table import Column, fail, read_table, warn_of_near_names
+from whaletrials.files.choices import Choices, Source
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.table import Column, fail
 from whaletrials.multistock.observations import AGE_ERRORS
 from whaletrials.multistock.variants import DESCRIPTION
 from whaletrials.population.life_history import COMPONENTS
@@ -38,7 +39,7 @@ SETTINGS = [
     *LIFE_HISTORY,
     Column("title", "text", default="A study of several stocks"),
     Column("synthetic", "flag", default=False),
-    Column("msyr", low=1e-4, high=0.2, default=math.nan),
+    Column("msyr", low=1e-4, high=0.2, default=math.nan, qualifier="msyr_on"),
     Column("msyr_on", "text", choices=COMPONENTS, default="1+"),
     Column("msyl", low=0.3, high=0.9, default=0.6),
     Column("density_on", "text", choices=COMPONENTS, default="1+"),
@@ -56,11 +57,11 @@ SETTINGS = [
 ]
 
 
-def read_settings(source: Source) -> tuple[pd.DataFrame, dict[str, Any]]:
+def read_settings(source: Source | Choices) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The table of settings, and the values that it gives."""
     known = {column.name: column for column in SETTINGS}
     columns = [Column("setting", "text", choices=list(known)), Column("value", "text", blank=True)]
-    table = read_table(source, columns, "setting", key=["setting"]).sort_index()
+    table = read_instructions(source, columns, "setting", key=["setting"]).sort_index()
     given = {}
     for row, (name, text) in table[table["value"] != ""].iterrows():
         try:
@@ -71,7 +72,7 @@ def read_settings(source: Source) -> tuple[pd.DataFrame, dict[str, Any]]:
     return table, given
 
 
-def read_trials(source: Source, hypotheses: list[str]) -> pd.DataFrame:
+def read_trials(source: Source | Choices, hypotheses: list[str]) -> pd.DataFrame:
     """The table of trials. An empty cell takes the study's setting."""
     columns = [
         Column("trial", "text"),
@@ -79,9 +80,7 @@ def read_trials(source: Source, hypotheses: list[str]) -> pd.DataFrame:
         *(WEIGHT, DESCRIPTION),
         *(replace(column, default=None, required=False, blank=True) for column in SETTINGS),
     ]
-    table = read_table(source, columns, "trial", key=["trial"]).sort_index()
-    warn_of_near_names(table, [column.name for column in columns])
-    return table
+    return read_instructions(source, columns, "trial", key=["trial"], named_by="trial").sort_index()
 
 
 def settings_of(trial: pd.Series, given: dict[str, Any]) -> dict[str, Any]:

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from whaletrials.errors import MOST_YEARS, InputError, check_names, check_whole, choose
+from whaletrials.errors import MOST_YEARS, InputError, check_flag, check_names, check_whole, choose
 from whaletrials.files.results import Result
 from whaletrials.fitting.search import Fit, check_bootstrap, fit_all
 from whaletrials.multistock.fits import Summary, conditioned
 from whaletrials.multistock.future import Future, Regime
 from whaletrials.multistock.problem import Problem
 from whaletrials.multistock.variants import check_surveyed, descriptions
+from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.rules.rule import Rule
 from whaletrials.running.streams import check_seed
 from whaletrials.trials.study import Fits, Study, chosen_trials, merged, news_of_management
@@ -62,6 +63,7 @@ class MultiStockStudy(Study):
         return result
 
     def _problems(self, trials: Any, replicates: int) -> tuple[dict[str, Problem], int]:
+        self._check_unedited()
         problems = {name: self.problem(name) for name in self.chosen(trials)}
         models = [problem.model for problem in problems.values()]
         widths = [len(m.hunts) + len(m.stocks) * len(m.groups) * len(m.curves) for m in models]
@@ -105,7 +107,7 @@ class MultiStockStudy(Study):
 
         With `variants` of None, only the conditioning is checked.
         """
-        options.pop("keep_replicates", None)
+        check_flag("keep_replicates", options.pop("keep_replicates", False))
         check_whole("starts", 1 if starts is None else starts, 1, 1000)
         problems, replicates = self._problems(trials, replicates)
         if variants is not None:
@@ -121,13 +123,11 @@ class MultiStockStudy(Study):
         pairs = zip(problems.items(), fits, strict=True)
         result = conditioned([Summary(*each, fit, seed) for each, fit in pairs])
         about = self.tables["trials"].loc[list(problems), ["weight", "description"]].reset_index()
-        invented = ["These data are invented: the results say nothing of any real whale."]
-        result = self.compare_fits(
-            result.extended(warnings=invented[: self.synthetic], trials=about)
-        )
-        return Fits(
-            result.statistics, result.data, projector=partial(self._project, problems, fits, seed)
-        )
+        result = result.extended(trials=about)
+        if self.synthetic:
+            invented = "These data are invented: the results say nothing of any real whale."
+            result = result.extended(warnings=[invented])
+        return self._fits(self.compare_fits(result), partial(self._project, problems, fits, seed))
 
     def _project(
         self,
@@ -150,6 +150,7 @@ class MultiStockStudy(Study):
             case_of(name, Future(problem, request.regimes[name], fit.points))
             for (name, problem), fit in zip(problems.items(), fits, strict=True)
         ]
+        keep_replicates = check_flag("keep_replicates", keep_replicates)
         future = run_variants(cases, request.rules, count, seed, keep_replicates)
         regime = request.regimes[cases[0].name]
         words = descriptions(self._variants)
@@ -165,6 +166,7 @@ class MultiStockStudy(Study):
         )
         future.data.attrs["management"] = news
         result = merged(past, future).extended(
+            warnings=implausible_settings(request.rules.values()),
             variants=pd.DataFrame(labels, columns=["variant", "description"]),
         )
         return self.compare_futures(result, bool(fitted), options)

@@ -1,8 +1,6 @@
-"""A study's tables: finding them in a folder or a workbook, and the rules of each."""
+"""The rules of each of a study's tables."""
 
-import difflib
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,58 +8,20 @@ from typing import Any
 
 import pandas as pd
 
-from whaletrials.errors import InputError, unknown
-from whaletrials.files import cells, series
-from whaletrials.files.choices import MARK, Source
-from whaletrials.files.record import warn
+from whaletrials.errors import listed
+from whaletrials.files import series
+from whaletrials.files.choices import Choices, Source
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.reading import remark, warn
 from whaletrials.files.table import YEAR, Column, read_table, refuse
-from whaletrials.files.workspace import located, shown
 from whaletrials.multistock import settings
+from whaletrials.multistock.folder import OPTIONAL, find_tables
 from whaletrials.multistock.mixing import parse_weight
 from whaletrials.multistock.variants import read_survey_plan, read_variants
 
 MOST_STOCKS, MOST_AREAS, MOST_PARAMETERS = 12, 30, 60
 GROUPS = ("all", "female", "male", "adult", "juvenile", "adult_female", "adult_male")
-REQUIRED = ("study", "mixing", "catches", "surveys", "trials", "variants")
-OPTIONAL = (
-    *("stock_shares", "sex_ratios", "ages", "cpue", "tag_releases", "tag_recoveries"),
-    *("parameters", "hunts", "dispersal", "survey_plan"),
-)
-_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
-
-
-def find_tables(
-    study: str | Path, given: Mapping[str, Source | None]
-) -> tuple[dict[str, Any], list[str]]:
-    """The source of each table that a study has, and the files or sheets that are not tables of it."""
-    path, known = located(Path(study)), (*REQUIRED, *OPTIONAL)
-    if path.is_dir():
-        files = sorted(p for p in path.glob("[!.~]*") if p.suffix.casefold() in _SUFFIXES)
-        parts = [(file.stem, file.name, str(file)) for file in files]
-    elif path.is_file() and path.suffix.casefold() == ".xlsx":
-        sheets = [grid.sheet or "" for grid in cells.grids(path, "study")]
-        parts = [
-            (sheet.removesuffix(".csv"), sheet, f"{path}{MARK}sheet={sheet}") for sheet in sheets
-        ]
-    else:
-        raise InputError(f"{study}: a study is a folder of tables, or an xlsx workbook of them.")
-    found: dict[str, Any] = {}
-    others = []
-    for stem, label, source in parts:
-        if (name := re.sub(r"[\s-]+", "_", stem.strip().casefold())) in found:
-            raise InputError(f"{shown(path)} has two tables called {name}. Keep one.")
-        if name in known:
-            found[name] = source
-        elif stem.casefold() not in ("readme", "notes"):
-            others.append(label)
-    for name in given.keys() - known:
-        raise unknown("table", name, known)
-    found |= {name: source for name, source in given.items() if source is not None}
-    if lacking := [name for name in REQUIRED if name not in found]:
-        near = difflib.get_close_matches(lacking[0], others, 1)
-        hint = f" Is {near[0]} misspelt?" if near else ""
-        raise InputError(f"{shown(path)} has no table called {' or '.join(lacking)}.{hint}")
-    return found, others
+_INSTRUCTIONS = ("parameters", "hunts", "dispersal")  # The other optional tables are data.
 
 
 def _checked_weight(text: str) -> str:
@@ -90,7 +50,7 @@ def _area_name(text: str) -> str:
     return text
 
 
-def read_mixing(source: Source) -> pd.DataFrame:
+def read_mixing(source: Source | Choices) -> pd.DataFrame:
     """The table that names the stocks and the areas."""
     columns = [
         *(Column("hypothesis", "text"), Column("stock", "text")),
@@ -100,7 +60,7 @@ def read_mixing(source: Source) -> pd.DataFrame:
         Column("matrix", "text", choices=("both", "usual", "other"), default="both"),
     ]
     keys = [column.name for column in columns if column.name != "weight"]
-    table = read_table(source, columns, "mixing", key=keys).sort_index()
+    table = read_instructions(source, columns, "mixing", key=keys).sort_index()
     for name in ("hypothesis", "stock", "area"):
         folded = table[name].str.casefold().str.replace(" ", "")
         twice = table[name] != table[name].groupby(folded).transform("first")
@@ -139,11 +99,11 @@ def _rules(mixing: pd.DataFrame, hunts: list[str]) -> dict[str, tuple[list[Colum
         "stock_shares": ([YEAR, area, stock, share, se], 3),
         "sex_ratios": ([YEAR, area, replace(share, name="proportion_female"), se], 2),
         "ages": ([YEAR, area, hunt, sex, Column("age", "whole", low=1, high=200), count], 5),
-        "cpue": ([Column("series", "text"), YEAR, area, hunt, *index], 2),
+        "cpue": ([Column("series", "text", groups=True), YEAR, area, hunt, *index], 2),
         "tag_releases": ([YEAR, area, Column("released", "whole", low=1, high=1e5)], 2),
         "tag_recoveries": ([*ends, count], 4),
         "parameters": ([Column("parameter", "text"), *bounds], 1),
-        "hunts": ([Column("hunt", "text"), replace(sex, default=""), area, *ogive], 2),
+        "hunts": ([Column("hunt", "text", groups=True), replace(sex, default=""), area, *ogive], 2),
         "dispersal": ([hypothesis, stock, replace(stock, name="with_stock"), rate], 3),
     }
 
@@ -152,12 +112,14 @@ def read_tables(
     study: str | Path, given: Mapping[str, Source | None]
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """Every table, checked against its own rules and the names in `mixing`, and the study's settings."""
-    sources, others = find_tables(study, given)
+    contents = find_tables(study, given)
+    sources = contents.tables
     table, values = settings.read_settings(sources["study"])
-    if others:
-        warn(
-            table,
-            f"{', '.join(others)} is beside it, but is not the name of a table, and is not read.",
+    for unread in contents.unread_tables:
+        warn(table, f"beside it is {unread}. That is not read.")
+    if contents.other_files:
+        remark(
+            table, f"has other files beside it, which are not read: {listed(contents.other_files)}."
         )
     if assumed := [f"{c.name} {c.default}" for c in settings.LIFE_HISTORY if c.name not in values]:
         warn(table, f"where a trial does not set them, these are stand-ins: {', '.join(assumed)}.")
@@ -168,8 +130,11 @@ def read_tables(
         if name in sources:
             columns, keys = _rules(mixing, hunts)[name]
             key = [column.name for column in columns[:keys]]
-            own = read_table(sources[name], columns, name, key=key, may_be_empty=True).sort_index()
-            tables.update({name: own} if len(own) else {})
+            reader = read_instructions if name in _INSTRUCTIONS else read_table
+            rows = reader(sources[name], columns, name, key=key, may_be_empty=True).sort_index()
+            # Marks that were never recovered are data too.
+            if len(rows) or (name == "tag_recoveries" and "tag_releases" in tables):
+                tables[name] = rows
 
     read("hunts", [])
     hunts = list(dict.fromkeys([*tables.get("hunts", {"hunt": []})["hunt"], *areas]))

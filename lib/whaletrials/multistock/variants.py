@@ -1,13 +1,15 @@
 """The tables of management: variants, and the plan of future surveys."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 
 import pandas as pd
 
-from whaletrials.errors import choose_one
-from whaletrials.files.choices import Source
-from whaletrials.files.table import YEAR, Column, fail, read_table
+from whaletrials.errors import choose_one, listed
+from whaletrials.files.choices import Choices, Source
+from whaletrials.files.instructions import read_instructions, scan_instructions
+from whaletrials.files.reading import Doubt, has_reading, remark, warn
+from whaletrials.files.table import YEAR, Column, Scan, fail
 from whaletrials.multistock.future import Regime
 from whaletrials.trials.management import Areas, SmallArea, Variant
 
@@ -25,16 +27,20 @@ def joined_areas(name: str, areas: Sequence[str], **options: bool) -> Column:
     return Column(name, "text", parse=tidy, **options)  # type: ignore[arg-type]
 
 
-def read_variants(source: Source, areas: Sequence[str], *extra: Column) -> pd.DataFrame:
+def read_variants(source: Source | Choices, areas: Sequence[str], *extra: Column) -> pd.DataFrame:
     """A row for each Small Area of each variant. Those of one Combination Area share its limit."""
     columns = [
-        Column("variant", "text"),
-        Column("combination_area", "text", default=""),
+        Column("variant", "text", groups=True),
+        Column("combination_area", "text", default="", groups=True),
         joined_areas("small_area", areas),
         Column("taken_in", "text", blank=True, choices=areas),
         *(DESCRIPTION, *extra),
     ]
-    table = read_table(source, columns, "variant", key=[])
+    scan = scan_instructions(source, columns, "variant", named_by="variant")
+    if "combination_area" in scan.headers:
+        scan.doubts += _named_na(scan)
+    table = scan.finish(scan.keyed(key=[]))
+    _warn_of_lone_areas(table)
     seen: dict[tuple[str, str], object] = {}
     for row, own in table.iterrows():
         members = own["small_area"].split("+")
@@ -46,6 +52,41 @@ def read_variants(source: Source, areas: Sequence[str], *extra: Column) -> pd.Da
                 cause = f"Small Areas of {own['variant']} overlap: {area} is also in row {first}"
                 raise fail(table, row, "small_area", cause)
     return table
+
+
+def _named_na(scan: Scan) -> Iterator[Doubt]:
+    """R writes NA for an empty cell, but NA may also be the North Atlantic, whose areas share a limit."""
+    others = [
+        name for name in scan.headers if scan.header.places[name] and name != "combination_area"
+    ]
+    if any((scan.texts(name) == "NA").any() for name in others) or (scan.unused == "NA").any(
+        axis=None
+    ):
+        return
+    variants = scan.frame.loc[scan.texts("combination_area") == "NA", "variant"]
+    for variant in variants[variants.duplicated()].unique():
+        yield Doubt(
+            f"{variant} has several rows whose combination_area is NA, which may be a name or may mean "
+            "none. If they share a limit, give it another name. If not, leave the cells empty.",
+            refused=True,
+        )
+
+
+def _warn_of_lone_areas(table: pd.DataFrame) -> None:
+    """A Combination Area of one row shares its limit with nothing. That is harmless only if its label
+    is just the name of that Small Area."""
+    labelled = table[table["combination_area"] != ""]
+    alone = labelled[~labelled.duplicated(["variant", "combination_area"], keep=False)]
+    for row, cells in alone.iterrows():
+        label, small_area = cells["combination_area"], cells["small_area"]
+        parts = {part.strip().casefold() for part in label.split("+")}
+        if parts != set(small_area.casefold().split("+")):
+            warn(
+                table,
+                f"row {row} is the only one of {cells['variant']} in the Combination Area {label!r}, so "
+                f"its limit rests on {small_area} alone. That label is only a name. To share a limit, "
+                "give each Small Area a row with the same label. If not, leave the cell empty.",
+            )
 
 
 def _groups(table: pd.DataFrame, name: str) -> list[pd.DataFrame]:
@@ -116,10 +157,12 @@ def check_surveyed(table: pd.DataFrame, regime: Regime) -> None:
                     raise fail(table, row, "small_area", cause)
 
 
-def read_survey_plan(source: Source, areas: Sequence[str], *extra: Column) -> pd.DataFrame:
+def read_survey_plan(
+    source: Source | Choices, areas: Sequence[str], *extra: Column
+) -> pd.DataFrame:
     """Surveys to come, each perhaps repeated."""
     columns = [YEAR, Column("area", "text", ("sub area",), choices=areas), REPEAT, *extra]
-    return read_table(source, columns, "survey plan", key=["year", "area"])
+    return read_instructions(source, columns, "survey plan", key=["year", "area"])
 
 
 def repeats(own: pd.Series, year: int, stop: int) -> range:
@@ -128,8 +171,26 @@ def repeats(own: pd.Series, year: int, stop: int) -> range:
     return range(1) if pd.isna(every) else range(0, stop - year, int(every))
 
 
+def _name_idle_rows(plan: pd.DataFrame, real: pd.DataFrame, years: range) -> None:
+    """Name a survey that is planned once, for a year that is past, and has no estimate."""
+    if not has_reading(plan):
+        return
+    made = set(zip(real["area"], real["year"], strict=True))
+    once = plan[plan["repeat_every"].isna()] if "repeat_every" in plan else plan
+    past = once[once["year"] < years.start - 1]
+    idle = [
+        row for row, area, year in past[["area", "year"]].itertuples() if (area, year) not in made
+    ]
+    if idle:
+        rows = listed(idle)
+        remark(
+            plan, f"has rows that are not used, since they end before {years.start - 1}: {rows}."
+        )
+
+
 def planned_years(plan: pd.DataFrame, real: pd.DataFrame, years: range) -> dict[str, list[int]]:
     """By area. A planned survey is simulated from the year before management, unless it is real."""
+    _name_idle_rows(plan, real, years)
     every = {
         (own["area"], own["year"] + shift)
         for _, own in plan.iterrows()

@@ -13,9 +13,11 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import platformdirs
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import is_jitted
 from numpy.typing import NDArray
 
-from whaletrials.digest import module_digest
+from whaletrials import patches
+from whaletrials.digest import module_digest, rests_on
 
 Array: TypeAlias = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -66,8 +68,24 @@ class _HealingCache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._cache_file.__class__ = _CheckedFile
+        self._module = function.__module__
+
+    def _is_patched(self) -> bool:
+        """Whether a kernel or a constant that this one may be compiled from has been replaced."""
+        found = [
+            patch
+            for patch in patches.replaced()
+            if patch.module in rests_on(self._module)
+            and (is_jitted(patch.original) or not callable(patch.original))
+            and "." not in patch.name  # No kernel uses a method.
+        ]
+        for patch in found:
+            patches.remember(patch)
+        return bool(found)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if self._is_patched():
+            return None
         try:
             return super().load_overload(signature, context)
         except Exception:
@@ -76,6 +94,8 @@ class _HealingCache(FunctionCache):
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        if self._is_patched():
+            return
         with contextlib.suppress(Exception):
             super().save_overload(signature, result)
 

@@ -1,5 +1,6 @@
 """Survival, maturity and recruitment by age, and the age structure that they imply."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,18 @@ from whaletrials.errors import InputError, as_list, check_number, check_whole, c
 from whaletrials.numerics.kernel import Array
 
 COMPONENTS = ("1+", "mature")
+_LARGEST_PLAUSIBLE_MORTALITY = 0.3
+
+
+def implausible_mortality(rates: Sequence[float] | Array) -> str:
+    """A warning if these rates of natural mortality look like rates of survival, and otherwise ""."""
+    rate = float(np.median(rates))
+    if rate <= _LARGEST_PLAUSIBLE_MORTALITY:
+        return ""
+    return (
+        f"a natural_mortality of {rate:.3g} is implausible, since only {np.exp(-rate):.0%} would survive "
+        f"each year. If it is the rate of survival, the mortality is {abs(np.log(rate)):.3g}."
+    )
 
 
 def ogive(oldest: int, midpoint: float, width: float, first_age: int = 1) -> Array:
@@ -47,6 +60,12 @@ class LifeHistory:
         for name, share in [("Maturity", self.maturity), ("Recruitment", self.recruitment)]:
             if share[0] != 0 or not 0 < share[-1] <= 1 or not np.all(np.diff(share) >= 0):
                 raise InputError(f"{name} must be 0 for calves, then rise with age to at most 1.")
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is implausible about it."""
+        doubt = implausible_mortality(self.mortality)
+        return [doubt[0].upper() + doubt[1:]] if doubt else []
 
     def component(self, name: str) -> Array:
         """The weight of each age in the "1+" or "mature" component."""

@@ -16,16 +16,16 @@ from typing import Any
 
 import nbformat
 import pandas as pd
-from nbclient.exceptions import DeadKernelError
 from papermill.exceptions import PapermillExecutionError
 
 from whaletrials.errors import InputError, RunError
 from whaletrials.files.results import Result, as_csv, load_statistics
 from whaletrials.files.workspace import report_folders, workspace, write_whole
 from whaletrials.reporting import comparison, folder, html, parameters
-from whaletrials.reporting.execute import environment, execute
+from whaletrials.reporting.execute import environment, execute, whereabouts, working_folder
 from whaletrials.reporting.index import write_index
 from whaletrials.reporting.plan import Run
+from whaletrials.running.users_code import importing_from
 from whaletrials.running.workers import jobs
 
 _MOST_AT_ONCE = 3  # Each takes about half a gigabyte.
@@ -41,27 +41,32 @@ def _settings(run: Run) -> dict[str, str | None]:
     }
 
 
-def check(run: Run) -> None:
-    """Run the notebook's cells tagged `check` here, so that bad input stops everything early."""
-    namespace, injected = dict[str, Any](), run.injected()
+def check(run: Run) -> dict[str, Any]:
+    """Run the notebook's cells tagged `check` here, so that bad input stops everything early.
+
+    Returns the names that they define.
+    """
+    namespace: dict[str, Any] = {}
+    injected = run.injected()
+    cells = parameters.cells(run.notebook)
     with (
-        environment(_settings(run)),
+        environment(_settings(run) | whereabouts(run.notebook)),
+        importing_from(run.notebook.parent.absolute()),
+        contextlib.chdir(working_folder(run.notebook, injected)),
         contextlib.redirect_stdout(io.StringIO()),
         contextlib.ExitStack() as after,
     ):
         after.callback(report_folders.clear)
-        for cell in parameters.cells(run.notebook):
+        for cell in cells:
             if {"parameters", "check"} & set(cell["tags"]):
                 try:
                     exec(cell["source"], namespace)
                     namespace |= injected if "parameters" in cell["tags"] else {}
                 except InputError:
                     raise
-                except (
-                    Exception,
-                    SystemExit,
-                ):  # The run itself will fail here, and show the cell and the cause.
-                    return
+                except (Exception, SystemExit):
+                    break  # The run itself will fail here, and show the cell and the cause.
+    return namespace
 
 
 def build(run: Run, out: Path, cores: int | None = None) -> Path:
@@ -78,7 +83,7 @@ def build(run: Run, out: Path, cores: int | None = None) -> Path:
         _save_if_unsaved(run, staging)
         return notebook
 
-    page = _assemble(fill, title, out, run.folder)
+    page = _assemble(fill, run.notebook, title, out, run.folder)
     if folder.is_own(failed, '"papermill"'):
         failed.unlink(missing_ok=True)
     return page
@@ -93,20 +98,20 @@ def publish(notebook: Any, path: Path, save: Callable[[Path], None], out: Path) 
         return notebook
 
     folder.prepare(out, [path.stem])
-    return _assemble(fill, parameters.title(path), out, path.stem)
+    return _assemble(fill, path, parameters.title(path), out, path.stem)
 
 
-def _assemble(fill: Callable[[Path], Any], title: str, out: Path, name: str) -> Path:
+def _assemble(fill: Callable[[Path], Any], source: Path, title: str, out: Path, name: str) -> Path:
     try:
         with folder.staged(out, name) as staging:
             notebook = fill(staging)
             files = ["statistics.csv", "tables.xlsx", "figures/", "report.ipynb", "run.json"]
             with _RENDERING:
-                page = html.render(notebook, title, [f for f in files if (staging / f).exists()])
+                page = html.render(
+                    notebook, title, [f for f in files if (staging / f).exists()], source.parent
+                )
             write_whole(staging / "report.html", page)
-            exported = sorted([*staging.glob("figures/*"), *staging.glob("tables.xlsx")])
-            digests = {p.relative_to(staging).as_posix(): folder.digest_of(p) for p in exported}
-            run = {"title": title, **(folder.run_of(staging) or {}), "exports": digests}
+            run = {"title": title, **(folder.run_of(staging) or {}), **folder.digests_in(staging)}
             write_whole(staging / "run.json", json.dumps(run, indent=1, ensure_ascii=False) + "\n")
         write_index(out)
     except OSError as error:
@@ -127,9 +132,6 @@ def _execute(run: Run, output: Path, failed: Path, settings: dict[str, str | Non
             raise InputError(error.evalue) from None
         cause = error.evalue if error.ename == "RunError" else f"{error.ename}: {error.evalue}"
         raise RunError(f"{cause}\nThe notebook, with the error, is in {failed}.") from None
-    except DeadKernelError:
-        cause = "The notebook's process died, perhaps for lack of memory."
-        raise RunError(f"{cause} Finished work is kept: run the same command again.") from None
 
 
 def _save_if_unsaved(run: Run, staging: Path) -> None:
@@ -221,5 +223,11 @@ def _gather(runs: list[Run], out: Path) -> None:
                 print(path)
         except OSError as error:
             raise RunError(f"Cannot write {path}: {error.strerror}.") from None
-        if len(sets) > 1 and folder.is_own(page := path.with_suffix(".html"), comparison.TITLE):
-            print(comparison.compare({own: out / f"{name}-{own}" for own in sets}).save(page))
+        page = path.with_suffix(".html")
+        if not folder.is_own(page, comparison.TITLE):
+            continue
+        if len(sets) > 1:
+            folders = {set_name: out / f"{name}-{set_name}" for set_name in sets}
+            print(comparison.compare(folders).save(page))
+        else:
+            page.unlink(missing_ok=True)  # It compares the sets of an earlier sweep.

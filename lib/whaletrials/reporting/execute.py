@@ -1,12 +1,11 @@
 """Running a notebook with papermill, in this very environment."""
 
+import ast
+import asyncio
 import contextlib
-import difflib
 import logging
 import os
-import re
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -16,34 +15,48 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
 from papermill.exceptions import PapermillExecutionError
 
-from whaletrials.errors import InputError, RunError
-from whaletrials.files.workspace import write_whole
+from whaletrials.errors import RunError, as_list
+from whaletrials.files.choices import MARK
 from whaletrials.reporting.parameters import cells
 
 # The kernel ends when this process does, and writes progress straight to this process's stderr.
+# The notebook's folder comes last on its path, so that no file there can hide an installed module.
 _LAUNCH = (
     "import sys; from whaletrials.running.workers import exit_with; exit_with(int(sys.argv.pop(1)));"
+    "import os; sys.path.append(os.path.dirname(os.environ['WHALETRIALS_SOURCE']));"
     "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
 )
 _STARTS = 3
+_START_SECONDS = 300
 _KERNEL_OPTIONS = ["--IPKernelApp.capture_fd_output=False", "--IPKernelApp.log_level=ERROR"]
+_SETTINGS_WITH_PATHS = ("WHALETRIALS_CACHE", "NUMBA_CACHE_DIR", "PYTHONPATH")
+
+
+def _ignore_stopped_kernel(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """Ctrl-C abandons the tasks that wait on the kernel. Their failure, once it stops, is no news."""
+    error = context.get("exception")
+    abandoned = error is None and "destroyed but it is pending" in context.get("message", "")
+    if not (abandoned or isinstance(error, DeadKernelError | KeyboardInterrupt)):
+        loop.default_exception_handler(context)
 
 
 class _ThisPython(AsyncKernelManager):
     """Starts the running interpreter, whatever `python3` kernel is registered on the machine."""
 
     settings: Mapping[str, str | None] = {}  # Of the kernel's environment. None unsets one.
+    folder = Path()
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options | {"kernel_spec_manager": KernelSpecManager(kernel_dirs=[])})
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        own = {**os.environ, "JPY_SESSION_NAME": None, "MPLBACKEND": None, **self.settings}
-        await super().start_kernel(
-            **options | {"env": {k: v for k, v in own.items() if v is not None}}
-        )
+        asyncio.get_running_loop().set_exception_handler(_ignore_stopped_kernel)
+        wanted = {**os.environ, "JPY_SESSION_NAME": None, "MPLBACKEND": None, **self.settings}
+        variables = {name: value for name, value in wanted.items() if value is not None}
+        await super().start_kernel(**options | {"env": variables, "cwd": str(self.folder)})
 
     def format_kernel_cmd(self, extra_arguments: list[str] | None = None) -> list[str]:
         usual = super().format_kernel_cmd(extra_arguments)
@@ -68,15 +81,67 @@ def environment(settings: dict[str, str | None]) -> Iterator[None]:
         apply(before)
 
 
+def whereabouts(notebook: Path) -> dict[str, str | None]:
+    """The settings by which a notebook finds its own file, and others, from whatever folder it runs in."""
+    settings: dict[str, str | None] = {
+        "WHALETRIALS_SOURCE": os.path.abspath(notebook),  # noqa: PTH100 (pathlib would keep any ..)
+        "WHALETRIALS_TYPED_IN": str(Path.cwd()),
+    }
+    for name in _SETTINGS_WITH_PATHS:
+        if value := os.environ.get(name):
+            settings[name] = os.pathsep.join(
+                str(Path(part).absolute()) for part in value.split(os.pathsep)
+            )
+    return settings
+
+
+def working_folder(notebook: Path, values: Mapping[str, Any]) -> Path:
+    """The notebook's own folder, as in JupyterLab.
+
+    A notebook that was written for the command may open files from the folder where that is typed.
+    So if it names some that are there alone, and none that are beside itself alone, it runs there.
+    """
+    here, beside = Path.cwd(), notebook.parent.absolute()
+    texts = [item for value in values.values() for item in as_list(value) if isinstance(item, str)]
+    for cell in cells(notebook):
+        with contextlib.suppress(SyntaxError, ValueError):
+            nodes = ast.walk(ast.parse(cell["source"] if cell["cell_type"] == "code" else ""))
+            texts += [
+                n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)
+            ]
+    sides = {(_leads_somewhere(here, text), _leads_somewhere(beside, text)) for text in texts}
+    return here if (True, False) in sides and (False, True) not in sides else beside
+
+
+def _leads_somewhere(folder: Path, text: str) -> bool:
+    """Whether a text is the path of something in this folder, or of something new in one within it."""
+    path = Path(text.partition(MARK)[0])
+    with contextlib.suppress(OSError, ValueError):
+        return (folder / path).exists() or (len(path.parts) > 1 and (folder / path.parent).is_dir())
+    return False
+
+
 def execute(
-    notebook: Path, output: Path, values: dict[str, Any], settings: Mapping[str, str | None]
+    notebook: Path,
+    output: Path,
+    values: dict[str, Any],
+    settings: Mapping[str, str | None],
+    cells_from: Path | None = None,
 ) -> Any:
-    """Run a notebook into `output`, which is written even if a cell fails, and return it."""
+    """Run a notebook into `output`, which is written even if a cell fails, and return it.
+
+    `cells_from` is a copy of the notebook to run in its place.
+    """
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     # papermill takes braces in a path for a template.
     source, target = (
-        str(path.absolute()).replace("{", "{{").replace("}", "}}") for path in (notebook, output)
+        str(path.absolute()).replace("{", "{{").replace("}", "}}")
+        for path in (cells_from or notebook, output)
     )
+    details = {
+        "settings": {**whereabouts(notebook), **settings},
+        "folder": working_folder(notebook, values),
+    }
     for attempt in range(1, _STARTS + 1):
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -86,17 +151,21 @@ def execute(
                     values,
                     kernel_name="python3",
                     language="python",
-                    kernel_manager_class=type("_Kernel", (_ThisPython,), {"settings": settings}),
+                    kernel_manager_class=type("_Kernel", (_ThisPython,), details),
                     shutdown_kernel="immediate",
                     progress_bar=False,
                     request_save_on_cell_execute=False,
+                    start_timeout=_START_SECONDS,
                 )
             break
+        except DeadKernelError:
+            cause = "The notebook's process died, perhaps for lack of memory."
+            raise RunError(f"{cause} Finished work is kept: run the same command again.") from None
         except RuntimeError as error:
-            # Kernels that start together can pick the same port. No cell has run yet.
-            if "Kernel died before replying" not in str(error):
+            if not str(error).startswith("Kernel d"):
                 raise
-            if attempt == _STARTS:
+            # Kernels that start together can pick the same port. No cell has run yet.
+            if attempt == _STARTS or "died before replying" not in str(error):
                 raise RunError(f"The notebook's kernel could not start: {error}.") from None
     _check_finished(executed)
     # Paths and timings would make two runs with the same numbers differ.
@@ -115,41 +184,3 @@ def _check_finished(notebook: Any) -> None:
             if exits or cell.execution_count is None:
                 cause = f"The notebook stopped at cell {place + 1}, before its end."
                 raise PapermillExecutionError(place, 0, cell.source, "RunError", cause, [])
-
-
-def _shown(cell: Any) -> list[str]:
-    """The text of a cell's outputs, as nbval compares it."""
-    if "nbval-ignore-output" in cell.metadata.get("tags", []):
-        return []
-    outputs = cell.get("outputs", [])
-    texts = [
-        v for each in outputs for k, v in each.get("data", {}).items() if k.startswith("text/")
-    ]
-    return "\n".join([*texts, "".join(each.get("text", "") for each in outputs)]).split("\n")
-
-
-def rerun(path: Path, *, refresh: bool) -> list[str]:
-    """Run a notebook afresh, and return how its text and numbers differ from those saved in it.
-
-    With `refresh`, the new outputs replace the old.
-    """
-    cells(path)  # Raises if it is not a notebook.
-    saved = nbformat.read(path, 4)
-    with tempfile.TemporaryDirectory() as scratch:
-        try:
-            fresh = execute(
-                path, Path(scratch, "rerun.ipynb"), {}, {"WHALETRIALS_SOURCE": str(path.absolute())}
-            )
-        except PapermillExecutionError as error:
-            kind = InputError if error.ename == "InputError" else RunError
-            raise kind(
-                f"{path}, cell {error.cell_index + 1}: {error.ename}: {error.evalue}"
-            ) from None
-        if refresh:
-            write_whole(path, Path(scratch, "rerun.ipynb").read_bytes())
-    return [
-        f"{path}, cell {place}: {re.sub('<[^>]*>', ' ', line)[:200]}"
-        for place, (old, new) in enumerate(zip(saved.cells, fresh.cells, strict=True), 1)
-        for line in difflib.unified_diff(_shown(old), _shown(new), n=0, lineterm="")
-        if not line.startswith(("---", "+++", "@@"))
-    ]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from whaletrials.reporting import session
 from whaletrials.reporting.figure import svg
-from whaletrials.reporting.tables import Quantity
+from whaletrials.reporting.tables import Quantity, as_quantity
 
 
 class Exhibits:
@@ -61,7 +61,7 @@ def _workbook(tables: list[tuple[pd.DataFrame, str]]) -> Any:
 
 def _columns(name: str, cells: pd.Series) -> list[list[Any]]:
     """A column, or one for each part of "value ± error (published)"."""
-    values = cells.tolist()
+    values = [as_quantity(cell) for cell in cells.tolist()]
     found = [[name, *(each.value if isinstance(each, Quantity) else each for each in values)]]
     for part, heading in {"error": "Monte Carlo error", "published": "published"}.items():
         own = [getattr(each, part) if isinstance(each, Quantity) else math.nan for each in values]

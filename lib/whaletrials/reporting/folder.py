@@ -14,11 +14,12 @@ from typing import Any
 import psutil
 from filelock import FileLock
 
-from whaletrials.errors import InputError
+from whaletrials.errors import InputError, RunError
 from whaletrials.files.workspace import write_whole
 from whaletrials.running.progress import notice
 
 _REPORT_FILES = ("report.html", "report.ipynb", "statistics.csv", "results.nc", "run.json")
+_WRITING_SECONDS = 5  # The files of one report are written within this time.
 _HOST = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
 _STAGING = f".whaletrials-{_HOST}"
 
@@ -84,29 +85,69 @@ def staged(out: Path, name: str) -> Iterator[Path]:
         with lock(out):
             if target.exists():
                 _carry_over(target, staging)
-                target.rename(holder / "old" / target.name)
+                try:
+                    target.rename(holder / "old" / target.name)
+                except PermissionError:
+                    raise _kept_aside(staging, target) from None
             staging.rename(target)
     finally:
         _clear(holder)
 
 
+def _kept_aside(staging: Path, target: Path) -> RunError:
+    """Windows cannot move a folder while a file in it is open. The finished report must not be lost."""
+    aside = target.with_name(f"{target.name}-new")
+    while os.path.lexists(aside):
+        aside = aside.with_name(f"{aside.name}-new")
+    staging.rename(aside)
+    return RunError(
+        f"{target} cannot be replaced, perhaps because one of its files is open in Excel or another "
+        f"program. The new report is in {aside}."
+    )
+
+
 def digest_of(path: Path) -> str:
-    """What `run.json` records of a figure or workbook, to tell later whether it has been edited."""
+    """What `run.json` records of a file, to tell later whether it has been edited."""
     return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+
+
+def digests_in(folder: Path) -> dict[str, dict[str, str]]:
+    """The entries of `run.json` that record a new report's files."""
+    exports = sorted([*folder.glob("figures/*"), *folder.glob("tables.xlsx")])
+    others = [folder / name for name in _REPORT_FILES if name != "run.json"]
+    return {
+        entry: {
+            path.relative_to(folder).as_posix(): digest_of(path) for path in paths if path.exists()
+        }
+        for entry, paths in {"exports": exports, "files": others}.items()
+    }
+
+
+def _is_as_made(path: Path, report: Path, digests: dict[str, str]) -> bool:
+    """Whether a file in a report's folder is the product's own, and has not been edited."""
+    name = path.relative_to(report).as_posix()
+    if name == "run.json":
+        return True
+    if path.is_symlink():
+        return False
+    if name in digests:
+        return digests[name] == digest_of(path)
+    if name not in _REPORT_FILES or not (report / "run.json").exists():
+        return False
+    # Earlier releases recorded no digest of these files, but wrote run.json last.
+    return path.stat().st_mtime < (report / "run.json").stat().st_mtime + _WRITING_SECONDS
 
 
 def _carry_over(target: Path, staging: Path) -> None:
     """Keep anything that the analyst put in the report's folder, or edited there."""
-    exported = (run_of(target) or {}).get("exports", {})
+    run = run_of(target) or {}
+    digests = run.get("exports", {}) | run.get("files", {})
     for folder, folders, files in os.walk(target):
         for path in (Path(folder, name) for name in folders + files):
-            name = path.relative_to(target).as_posix()
-            copy, plain = staging / name, not path.is_symlink()
-            if plain and path.is_dir():
+            copy = staging / path.relative_to(target)
+            if path.is_dir() and not path.is_symlink():
                 copy.mkdir(exist_ok=True)
-            elif name not in _REPORT_FILES and not (
-                plain and name in exported and exported[name] == digest_of(path)
-            ):
+            elif not _is_as_made(path, target, digests):
                 while os.path.lexists(copy):
                     copy = copy.with_stem(f"{copy.stem}-yours")
                     notice(f"{path} is not as whaletrials left it. It is kept as {copy.name}.")

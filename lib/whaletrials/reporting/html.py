@@ -1,12 +1,15 @@
 """An executed notebook as one page that needs no network. Its one script filters long tables."""
 
 import base64
+import contextlib
 import hashlib
+import mimetypes
 import re
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import ziamath
 from nbconvert.filters import strip_ansi
@@ -39,6 +42,32 @@ def page(title: str, body: str, style: str = "") -> str:
 class _Renderer(IPythonRenderer):
     """Markdown with its equations drawn as SVG."""
 
+    folder: Path | None = None  # The notebook's.
+
+    def image(self, text: str, url: str, title: str | None = None) -> str:
+        """A picture that was pasted into the cell, or that lies in a file, is copied into the page."""
+        for kind, coded in self._picture(unquote(url)).items():
+            source = f"data:{kind};base64,{''.join(coded.split())}"
+            return f'<img alt="{text}" style="max-width:100%" src="{escape(source)}">'
+        return f"[{text or 'A picture'}: {escape(url[:100])} is not in this page]"
+
+    def _picture(self, url: str) -> dict[str, str]:
+        """A picture in base 64 under its MIME type, if it can be had without the network."""
+        if url.startswith("attachment:"):
+            pasted = self.attachments.get(url.removeprefix("attachment:"), {})
+            return {
+                kind: base64.b64encode(data.encode()).decode() if data.lstrip()[:1] == "<" else data
+                for kind, data in pasted.items()
+                if kind.startswith("image/")
+            }
+        if inline := re.fullmatch(r"data:(image/[\w+.-]+);base64,(.*)", url, re.DOTALL):
+            return {inline[1]: inline[2]}
+        kind = mimetypes.guess_type(url)[0] or ""
+        with contextlib.suppress(OSError, ValueError):
+            if self.folder and kind.startswith("image/"):
+                return {kind: base64.b64encode((self.folder / url).read_bytes()).decode()}
+        return {}
+
     def inline_math(self, body: str) -> str:
         return _equation(body, inline=True)
 
@@ -66,9 +95,13 @@ def _equation(latex: str, *, inline: bool) -> str:
     return svg.replace("<svg", f'<svg role="img" aria-label="{escape(latex)}" style="{style}"', 1)
 
 
-def markdown(source: str) -> str:
-    """Markdown as HTML, with its equations drawn."""
+def markdown(
+    source: str, attachments: dict[str, dict[str, str]] | None = None, folder: Path | None = None
+) -> str:
+    """Markdown as HTML, with its equations drawn, and the pictures of its cell or of this folder."""
     renderer = _Renderer(escape=True, allow_harmful_protocols=False, exclude_anchor_links=True)
+    renderer.attachments = attachments or {}
+    renderer.folder = folder
     return MarkdownWithMath(renderer=renderer).render(source)
 
 
@@ -97,8 +130,8 @@ def _folded(sources: list[str]) -> str:
     return f'<details class="code"><summary>Code</summary>{code}</details>'
 
 
-def render(notebook: Any, title: str, files: Sequence[str] = ()) -> str:
-    """The page for a notebook, with links to its `files`.
+def render(notebook: Any, title: str, files: Sequence[str] = (), folder: Path | None = None) -> str:
+    """The page for a notebook that lies in this `folder`, with links to its `files`.
 
     The answer and its warnings go before the first section, and each section's code at its end.
     """
@@ -110,7 +143,7 @@ def render(notebook: Any, title: str, files: Sequence[str] = ()) -> str:
             if cell.source.startswith("#"):
                 parts.append(_folded(code))
                 code = []
-            parts.append(markdown(cell.source))
+            parts.append(markdown(cell.source, cell.get("attachments"), folder))
         elif cell.cell_type == "code" and cell.source.strip():
             code.append(cell.source)
             for each in cell.outputs:

@@ -1,5 +1,6 @@
 """What a notebook calls to read as a report: its answer, captioned evidence and provenance."""
 
+import copy
 import json
 import os
 import platform
@@ -13,11 +14,13 @@ from typing import Any
 
 import pandas as pd
 from IPython.display import display
+from matplotlib.figure import Figure
 
-from whaletrials import __version__
+from whaletrials import __version__, patches
 from whaletrials.digest import library_digest
-from whaletrials.errors import DataWarning, InputError
-from whaletrials.files import published, record, workspace
+from whaletrials.errors import DataWarning, InputError, check_names, listed
+from whaletrials.files import published, workspace
+from whaletrials.files.reading import Reading
 from whaletrials.files.results import Result
 from whaletrials.reporting import (
     exports,
@@ -25,15 +28,19 @@ from whaletrials.reporting import (
     multi_area_plots,
     parameters,
     plots,
+    provenance,
     session,
     tables,
     validation,
 )
 from whaletrials.reporting.figure import picture as picture_of
+from whaletrials.reporting.figure import print_summary
+from whaletrials.reporting.transcript import Execution, NotWhole, transcript
 from whaletrials.running.streams import check_seed
 from whaletrials.trials.acceptability import FIRM_SUPPORT
 from whaletrials.trials.verdicts import verdict
 
+_RUN_ALL = "Run all cells, from the top."
 _MOST_NOTES = 4
 # Written on the element, since JupyterLab has none of the page's styles.
 _BOX = "margin:1em 0;padding:.3em 1.1em;color:#1d2327;border-left:4px solid {};background:{}"
@@ -73,45 +80,117 @@ def _show_data_warnings() -> None:
         warnings.showwarning = show  # type: ignore[assignment]
 
 
+def _summarise_figures() -> None:
+    """Give the analyst's own figures a summary too, so that a check notices when they change."""
+    if kernel := session.shell():
+        kernel.display_formatter.formatters["text/plain"].for_type(Figure, print_summary)
+
+
+def _snapshot(value: Any) -> Any:
+    """A value as it is now. A list or a dict may yet be changed in place."""
+    return copy.copy(value) if isinstance(value, list | dict) else value
+
+
+def _is_run_by_command() -> bool:
+    return "WHALETRIALS_OUTPUT" in os.environ or "WHALETRIALS_RERUN" in os.environ
+
+
 class Report:
     """One run of a notebook. Make it in the first cell after the parameters, from `globals()`."""
 
     def __init__(self, name: str, namespace: dict[str, Any]) -> None:
-        session.check_injected(list(namespace.get("_ih", [])))
-        self._path, self._paper = session.notebook_path(name), published.parameters(name)
-        usual = (
-            name
-            if self._path.stem == name or not self._path.is_file()
-            else os.path.relpath(self._path)
-        )
-        self._name = os.environ.get("WHALETRIALS_NOTEBOOK", usual)
-        declared = parameters.declared(self._path) if self._path.is_file() else {}
-        self._declared = {name: each for name, each in declared.items() if name in namespace}
-        self._values = {
-            name: namespace[name] for name in {**self._declared, **self._paper} if name in namespace
-        }
+        self._bundled_name = name
+        self._namespace = namespace
+        self._paper = published.parameters(name)
+        path = self._path()
+        session.check_injected(list(namespace.get("_ih", [])), path)
+        self._declared = self._declarations()
+        for parameter in self._declared.values():
+            namespace[parameter.name] = parameters.from_papermill(
+                parameter, namespace[parameter.name]
+            )
+        self._values = self._current_values()
+        self._after_set_up: dict[str, Any] | None = None
+        self._no_effect: dict[str, str] = {}  # By parameter, the reason.
         self._answer = ""
         self._result: Result | None = None
         self._differences: list[str] = []
         self._said: dict[str, str] = {}  # Each warning or remark, and the cell that showed it.
+        self._warnings: dict[str, None] = {}  # Those beside the answer, in order.
         self._exhibits = exports.Exhibits()
         check_seed(self._values.get("seed", 0))
-        record.forget()
-        workspace.report_folders[:] = [self._path.absolute().parent, workspace.workspace()]
-        if "WHALETRIALS_OUTPUT" not in os.environ:
-            session.transcript()
+        workspace.report_folders[:] = [path.absolute().parent, workspace.workspace()]
+        shown = None if _is_run_by_command() else transcript()
+        self._set_up: Execution | None = shown.running if shown else None
+        self._finished: Execution | None = None
+        if kernel := session.shell():
+            kernel.events.register("post_run_cell", self._end_set_up)
         _show_data_warnings()
+        _summarise_figures()
         plots.use_style()
+
+    def _path(self) -> Path:
+        """The notebook's file. If that cannot be told, it is the one that this report is named for."""
+        name = self._bundled_name
+        return session.notebook_path() or workspace.notebooks().get(name, Path(name))
+
+    def _declarations(self) -> dict[str, parameters.Parameter]:
+        path = self._path()
+        declared = parameters.declared(path) if path.is_file() else {}
+        return {name: parameter for name, parameter in declared.items() if name in self._namespace}
+
+    def _current_values(self) -> dict[str, Any]:
+        names = [name for name in {**self._declared, **self._paper} if name in self._namespace]
+        return {name: _snapshot(self._namespace[name]) for name in names}
+
+    def _end_set_up(self, *_: object) -> None:
+        """The set-up cell may tidy the parameters. Only a change after it is too late."""
+        session.shell().events.unregister("post_run_cell", self._end_set_up)
+        self._after_set_up = self._current_values()
+
+    def _changed_late(self) -> list[str]:
+        """The parameters that have been given other values since the set-up cell was run."""
+        if self._after_set_up is None:
+            return []
+        reused = session.loop_variables()
+        return [
+            name
+            for name, value in self._current_values().items()
+            if name not in reused
+            and not parameters.same(value, self._after_set_up.get(name))
+            and not parameters.same(value, self._values.get(name))
+        ]
 
     def changed(self) -> set[str]:
         """The parameters whose values are not those that the report was published with.
 
         Saving a new value in the notebook does not make it the paper's.
         """
-        usual = {name: each.default for name, each in self._declared.items()} | self._paper
-        return {
+        usual = {
+            name: parameter.default for name, parameter in self._declared.items()
+        } | self._paper
+        given = {
             name for name, value in self._values.items() if not parameters.same(value, usual[name])
         }
+        return given | set(self._changed_late())
+
+    def no_effect(self, *names: str, because: str) -> None:
+        """Name parameters that cannot act in this run, as in `because="there are no replicates"`.
+
+        The table of parameters says so. One that has been changed gets a warning beside the answer too.
+        """
+        check_names("parameter", names, self._namespace)
+        self._no_effect |= dict.fromkeys(names, because)
+        full = "WHALETRIALS_FULL" in os.environ
+        given = [
+            name
+            for name in names
+            if name in self.changed()
+            and not (full and parameters.same(self._values[name], self._declared[name].full))
+        ]
+        if given:
+            verb = "has" if len(given) == 1 else "have"
+            self.warn(f"{listed(given)} {verb} no effect in this run, because {because}.")
 
     def answer(self, sentence: str, more: str = "", result: Result | None = None) -> None:
         """The answer, as plain text, with any warnings of the tables and of `result` beside it.
@@ -130,6 +209,8 @@ class Report:
     def warn(self, text: str, *, beside_answer: bool = True) -> None:
         """Plain text that a reader must not miss: synthetic data, a stand-in, a failed fit."""
         self._said[text] = session.running_cell()[0]
+        if beside_answer:
+            self._warnings[text] = None
         _box("warning", f"⚠ {escape(text)}", "top" if beside_answer else "")
 
     def _unsaid(self, texts: Iterable[str]) -> list[str]:
@@ -137,9 +218,22 @@ class Report:
         cell = session.running_cell()[0]
         return [text for text in dict.fromkeys(texts) if self._said.setdefault(text, cell) == cell]
 
+    def _doubts(self, result: Result | None) -> list[str]:
+        """All that must stand beside an answer from this result."""
+        readings = provenance.readings_behind(result, self._namespace)
+        doubts = [text for reading in readings for text in reading.warnings]
+        doubts += result.warnings if result else []
+        if patched := patches.warning():
+            doubts.append(patched)
+        if late := self._changed_late():
+            doubts.append(
+                f"{listed(late)} changed after the set-up cell was run, so this page may mix old and "
+                f"new values. Set parameters in the parameters cell. {_RUN_ALL}"
+            )
+        return list(dict.fromkeys(doubts))
+
     def _warn_of(self, result: Result | None) -> None:
-        doubts = [text for each in record.readings.values() for text in each.warnings]
-        for text in self._unsaid([*doubts, *(result.warnings if result else [])]):
+        for text in self._unsaid(self._doubts(result)):
             self.warn(text)
 
     def differs(self, text: str) -> None:
@@ -149,7 +243,10 @@ class Report:
 
     def assumptions(self) -> None:
         """What had to be assumed about the files, unless it has been shown already."""
-        for remark in self._unsaid(t for each in record.readings.values() for t in each.remarks):
+        self._remark_on(provenance.readings_behind(None, self._namespace))
+
+    def _remark_on(self, readings: list[Reading]) -> None:
+        for remark in self._unsaid(text for reading in readings for text in reading.remarks):
             _show(f'<p class="small">Note: {escape(remark)}</p>')
 
     def figure(self, figure: Any, caption: str) -> None:
@@ -252,30 +349,78 @@ class Report:
     def finish(self, result: Result) -> None:
         """Show where the numbers came from and, under `whaletrials report`, save them."""
         self._warn_of(result)
-        values = {name: self._values[name] for name in self._declared}
+        shown = None if _is_run_by_command() else transcript()
+        self._finished = shown.running if shown else None
+        doubts = self._doubts(result)
+        if fault := self._fault_in_run():
+            doubts.append(f"This page is not from one whole run: {fault}. {_RUN_ALL}")
+            self.warn(doubts[-1])
+        path = self._path()
+        name = provenance.name_for_command(path)
+        declared = {
+            key: saved for key, saved in self._declarations().items() if key in self._values
+        }
+        values = {key: self._values[key] for key in self._declared}
+        readings = provenance.readings_behind(result, self._namespace)
         libraries = ("numpy", "scipy", "pandas", "numba", "xarray")
-        doubts = [text for each in record.readings.values() for text in each.warnings]
         result.run = {
-            "report": Path(self._name).stem,
+            "report": Path(name).stem,
             "answer": self._answer,
-            "warnings": [*doubts, *result.warnings],
+            "warnings": list(dict.fromkeys([*doubts, *self._warnings])),
             "differences": self._differences,
             "comparisons": json.loads(result.data.attrs.get("comparisons", "[]")),
             "command": parameters.command(
-                self._name, self._declared, values, "WHALETRIALS_FULL" in os.environ
+                name, declared, self._values, "WHALETRIALS_FULL" in os.environ
             ),
-            "parameters": {name: parameters.as_plain(value) for name, value in values.items()},
+            "parameters": {key: parameters.as_plain(value) for key, value in values.items()},
+            "no_effect": self._no_effect,
             "seed": values.get("seed"),
             "versions": {"whaletrials": __version__, "python": platform.python_version()}
-            | {name: version(name) for name in libraries},
+            | {library: version(library) for library in libraries},
             "library_digest": library_digest(),
-            "inputs": dict(sorted(record.files.items())),
-            "tables": [each.summary() for each in record.readings.values() if each.used],
+            "inputs": provenance.files_behind(
+                readings, values.values(), self._namespace, path.parent
+            ),
+            "tables": list({repr(r.summary()): r.summary() for r in readings}.values()),
         }
-        self._provenance(result.run)
+        self._provenance(result.run, readings, is_whole=not fault)
         self._result = result
         if folder := os.environ.get("WHALETRIALS_OUTPUT"):
             self._write(Path(folder))
+
+    def _whole_run(self, path: Path) -> Any:
+        shown = transcript()
+        assert shown and self._set_up and self._finished
+        return shown.whole_run(path, self._set_up, self._finished)
+
+    def _fault_in_run(self) -> str:
+        """Why what has been run in JupyterLab is not the whole notebook, once, from top to bottom."""
+        path = session.notebook_path()
+        if not (path and self._finished and self._finished.identity):
+            return ""
+        try:
+            self._whole_run(path)
+        except NotWhole as fault:
+            return str(fault)
+        return ""
+
+    def _has_unsaved_code(self) -> bool:
+        """Whether the run rests on code that the notebook's file does not have."""
+        untyped = [
+            name for name, value in self._values.items() if not parameters.can_be_typed(value)
+        ]
+        saved = self._declarations()
+        if any(name in saved and not saved[name].computed for name in untyped):
+            return True
+        path = session.notebook_path()
+        if not (path and self._finished and self._finished.identity):
+            return False
+        sources = {cell["source"].strip() for cell in parameters.cells(path)}
+        return any(
+            cell.source.strip() not in sources
+            and (untyped or "parameters" not in cell.metadata.get("tags", []))
+            for cell in self._whole_run(path).cells
+        )
 
     def _write(self, folder: Path) -> None:
         assert self._result is not None
@@ -283,38 +428,59 @@ class Report:
         self._exhibits.write(folder)
 
     def save(self, out: str | Path | None = None) -> Path | None:
-        """Make the report's folder from the running notebook, after `finish`, and return its page.
+        """Make the report's folder from one whole run of the notebook, and return its page.
 
-        `out` is the working copy's `reports/` by default. Under the command this does nothing.
+        `out` is the working copy's `reports/` by default. Under `whaletrials report`, `check` and
+        `refresh`, nothing is made.
         """
         from whaletrials.reporting.build import publish
 
         if "WHALETRIALS_OUTPUT" in os.environ:
             return None
-        if self._result is None or not (shown := session.transcript()) or not self._path.is_file():
-            raise InputError("page.save() works in a saved notebook, after page.finish(result).")
+        path = session.notebook_path()
         home = workspace.workspace()
         usual = (home if Path.cwd().is_relative_to(home) else Path()) / "reports"
-        notebook = shown.notebook(self._path)
-        made = publish(notebook, self._path, self._write, Path(usual if out is None else out))
-        return Path(os.path.relpath(made))
+        folder = Path(usual if out is None else out)
+        if path and _is_run_by_command():
+            return Path(workspace.relative(folder / path.stem / "report.html"))
+        if self._result is None or self._finished is None:
+            raise InputError("page.save() works in a saved notebook, after page.finish(result).")
+        if path is None:
+            raise InputError(
+                "page.save() cannot tell which file this notebook is. Save it, restart the kernel, "
+                "and run all cells."
+            )
+        try:
+            notebook = self._whole_run(path)
+        except NotWhole as fault:
+            raise InputError(
+                f"A report comes only from one whole run, and {fault}. Run all cells, then save."
+            ) from None
+        return Path(workspace.relative(publish(notebook, path, self._write, folder)))
 
-    def _provenance(self, run: dict[str, Any]) -> None:
+    def _provenance(self, run: dict[str, Any], readings: list[Reading], is_whole: bool) -> None:
         if run["tables"]:
             read = pd.DataFrame(run["tables"]).replace("", None).dropna(axis="columns", how="all")
             self.table(read.rename(columns=str.capitalize), "What was read.")
-        self.assumptions()
-        rows = [
-            (name, parameters.as_text(self._values[name]).replace(",", ", "), each.meaning)
-            for name, each in self._declared.items()
-        ]
+        self._remark_on(readings)
+        rows = []
+        for name, parameter in self._declared.items():
+            meaning = parameter.meaning
+            if name in self._no_effect:
+                meaning += f" It has no effect in this run, because {self._no_effect[name]}."
+            rows.append((name, parameters.as_text(self._values[name]).replace(",", ", "), meaning))
         if rows:
             table = pd.DataFrame(rows, columns=["Parameter", "Value", "Meaning"])
             self.table(table, "The parameters of this run.")
+        if is_whole:
+            first = "save the notebook, and then " if self._has_unsaved_code() else ""
+            _show(
+                f"<p>To repeat this run, {first}type this in the folder that you work from:</p>"
+                f"<pre><code>{escape(run['command'])}</code></pre>"
+            )
         versions = ", ".join(f"{name} {number}" for name, number in run["versions"].items())
         inputs = ", ".join(f"{name} ({digest[:8]})" for name, digest in run["inputs"].items())
         _show(
-            f"<p>To repeat this run:</p><pre><code>{escape(run['command'])}</code></pre>"
             f'<p class="small">Made with {versions}. '
             f"Files read, with the start of their SHA-256: {escape(inputs) or 'none'}.</p>"
         )

@@ -10,16 +10,14 @@ import contextlib
 import io
 import json
 import math
-import os
 import re
-import shlex
-import subprocess
 import tokenize
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from whaletrials.errors import InputError, as_list
+from whaletrials.files.workspace import quoted
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
@@ -35,6 +33,7 @@ class Parameter:
     default: Any
     full: Any
     meaning: str
+    computed: bool = False  # Whether the notebook must be run to know its default.
 
     def convert(self, value: Any) -> Any:
         """Text from the command line, or a value from YAML, as the declared type."""
@@ -125,9 +124,9 @@ def declared(path: Path) -> dict[str, Parameter]:
 def _parameter(name: str, node: Any, comment: str, earlier: Parameter | None) -> Parameter:
     """A value that is computed, such as a DataFrame or a function, is not known until it is run."""
     try:
-        default = ast.literal_eval(node.value)
+        default, computed = ast.literal_eval(node.value), False
     except ValueError:
-        default = None
+        default, computed = None, True
     kind = earlier.kind if earlier else _kind_of(default)
     meaning, _, full = comment.partition("[full:")
     return Parameter(
@@ -136,6 +135,7 @@ def _parameter(name: str, node: Any, comment: str, earlier: Parameter | None) ->
         default,
         ast.literal_eval(full.strip().removesuffix("]")) if full else default,
         meaning.strip() or (earlier.meaning if earlier else ""),
+        computed=computed,
     )
 
 
@@ -155,8 +155,16 @@ def _kind_of(default: Any) -> str:
     return "int | float | str | None" if default is None else type(default).__name__
 
 
+def _as_builtin(value: Any) -> Any:
+    """A number or an array of numpy's, or a range, as Python's own number or list."""
+    if type(value).__module__ == "numpy" and hasattr(value, "tolist"):
+        return value.tolist()
+    return list(value) if isinstance(value, range) else value
+
+
 def as_text(value: Any) -> str:
     """A value as `-p` takes it."""
+    value = _as_builtin(value)
     if isinstance(value, list | tuple):
         texts = [as_text(item) for item in value]
         plain = all(re.fullmatch(r"[^,\[\]'\"]+", text) for text in texts)
@@ -191,11 +199,40 @@ def same(value: Any, usual: Any) -> bool:
     return items(value) == items(usual)
 
 
+def can_be_typed(value: Any) -> bool:
+    """Whether `-p` can give this value. It cannot give a function or a DataFrame."""
+    value = _as_builtin(value)
+    if isinstance(value, dict):
+        return all(map(can_be_typed, value.values()))
+    if isinstance(value, list | tuple):
+        return all(map(can_be_typed, value))
+    return isinstance(value, str | int | float | Path | None)
+
+
 def command(name: str, parameters: dict[str, Parameter], values: dict[str, Any], full: bool) -> str:
-    """The command that repeats a run."""
+    """The command that repeats a run. A value that cannot be typed must be saved in the notebook."""
     words = ["whaletrials", "report", name, *(["--full"] if full else [])]
     for parameter in parameters.values():
+        value = values[parameter.name]
         usual = as_text(parameter.full if full else parameter.default)
-        if (text := as_text(values[parameter.name])) != usual:
-            words += ["-p", f"{parameter.name}={text}"]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+        if can_be_typed(value) and as_text(value) != usual and _takes(parameter, value):
+            words += ["-p", f"{parameter.name}={as_text(value)}"]
+    return " ".join(map(quoted, words))
+
+
+def _takes(parameter: Parameter, value: Any) -> bool:
+    """The type of a computed default is not known, so `-p` may give it back as something else."""
+    if not parameter.computed:
+        return True
+    with contextlib.suppress(InputError):
+        return bool(parameter.convert(as_text(value)) == value)
+    return False
+
+
+def from_papermill(parameter: Parameter, value: Any) -> Any:
+    """Plain papermill passes the words false and none as text, which Python would take for true."""
+    kinds = parameter.kind.split(" | ")
+    if not isinstance(value, str) or parameter.computed or value == parameter.default:
+        return value
+    means_none = "None" in kinds and value.casefold() in ("none", "null")
+    return parameter.convert(value) if means_none or kinds[0] == "bool" else value

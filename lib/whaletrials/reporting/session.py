@@ -1,10 +1,9 @@
-"""The kernel that a notebook runs in: which cell is running, what papermill gave it, and what it shows."""
+"""The kernel that a notebook runs in: its file, the running cell, and what papermill gave it."""
 
 import ast
 import contextlib
 import os
 import sys
-import time
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 import psutil
 
 from whaletrials.errors import InputError, unknown
-from whaletrials.files.workspace import notebooks
+from whaletrials.reporting.parameters import cells
 
 _INJECTED = "# Parameters\n"
 
@@ -38,15 +37,58 @@ def _papermill_arguments() -> list[str]:
     return []
 
 
-def notebook_path(name: str) -> Path:
-    """The file of the running notebook, as far as that can be told."""
-    if told := os.environ.get("WHALETRIALS_NOTEBOOK"):
-        return notebooks().get(told, Path(told))
-    opened = Path(Path(os.environ.get("JPY_SESSION_NAME", "")).name)
-    words = [os.environ.get("WHALETRIALS_SOURCE", ""), *_papermill_arguments()]
-    given = [Path(word) for word in words if word.endswith(".ipynb")]
-    found = (path for path in (opened, *given[:1]) if path.suffix == ".ipynb" and path.is_file())
-    return next(found, notebooks().get(name, Path(name)))
+def notebook_path() -> Path | None:
+    """The file of the running notebook, if that can be told."""
+    if told := os.environ.get("WHALETRIALS_SOURCE"):
+        return Path(told)
+    if not shell():
+        return None
+    for word in _papermill_arguments():
+        if word.endswith(".ipynb"):
+            with contextlib.suppress(psutil.Error, AttributeError):
+                path = Path(psutil.Process().parent().cwd(), word)
+                if path.is_file():
+                    return path
+            break
+    return _opened_notebook()
+
+
+def _opened_notebook() -> Path | None:
+    """The notebook that is open in JupyterLab or another editor.
+
+    A kernel is told its notebook's name only when it starts, and the notebook may have been renamed
+    or saved under another name since. So its neighbours are asked which holds the cells that were run.
+    """
+    named = Path(os.environ.get("JPY_SESSION_NAME", ""))
+    if not (named.is_absolute() and named.parent.is_dir()):
+        named = Path.cwd() / (named.name or "unnamed")
+    neighbours = list(named.parent.glob("[!.]*.ipynb"))
+    started = psutil.Process().create_time()
+    changed = [path for path in neighbours if path.stat().st_ctime > started]
+    if named.is_file():
+        rivals = [path for path in changed if path != named]
+        best = max(rivals, key=_likeness, default=named)
+        return best if rivals and _likeness(best) > _likeness(named) else named
+    for candidates in (changed, neighbours):
+        likeness = {path: _likeness(path) for path in candidates}
+        best_fits = [path for path in likeness if likeness[path] == max(likeness.values()) > 0]
+        if best_fits:
+            return best_fits[0] if len(best_fits) == 1 else None
+    return None
+
+
+def _likeness(path: Path) -> int:
+    """How many of a notebook's cells have been run here, or 0 if the running one is not among them."""
+    try:
+        saved = [cell for cell in cells(path) if cell["cell_type"] == "code"]
+    except InputError:
+        return 0
+    history = [source.strip() for source in shell().history_manager.input_hist_raw]
+    latest = set(history[-len(saved) - 1 :])
+    sources = {cell["source"].strip() for cell in saved}
+    reports = {source for source in history if "Report(" in source}
+    has_running_cell = running_cell()[0] in {cell.get("id") for cell in saved}
+    return len(sources & latest) + 1 if has_running_cell or sources & reports else 0
 
 
 def _assigned(source: str) -> list[str]:
@@ -57,10 +99,32 @@ def _assigned(source: str) -> list[str]:
     return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
 
 
-def check_injected(history: list[str]) -> None:
+def loop_variables() -> set[str]:
+    """The names that the cells have used to count through a loop. A parameter may share one by chance."""
+    names = set()
+    for source in shell().history_manager.input_hist_parsed if shell() else []:
+        with contextlib.suppress(SyntaxError):
+            loops = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.For)]
+            names |= {
+                name for loop in loops for name in _assigned(f"{ast.unparse(loop.target)} = 0")
+            }
+    return names
+
+
+def is_injected(source: str) -> bool:
+    """Whether a cell looks like the one in which papermill sets the parameters."""
+    return source.startswith(_INJECTED)
+
+
+def check_injected(history: list[str], path: Path) -> None:
     """Refuse what plain papermill lets pass: a parameter that is misspelt, or given twice."""
-    for place, cell in enumerate(history):
-        if cell.startswith(_INJECTED) and any(history[:place]):
+    saved = cells(path) if path.is_file() else []
+    written = {
+        cell["source"].strip() for cell in saved if "injected-parameters" not in cell["tags"]
+    }
+    in_lab = "JPY_SESSION_NAME" in os.environ and not _papermill_arguments()
+    for place, cell in enumerate([] if in_lab else history):
+        if is_injected(cell) and any(history[:place]) and cell.strip() not in written:
             declared = [name for earlier in history[:place] for name in _assigned(earlier)]
             for name in _assigned(cell):
                 if name not in declared and not name.startswith("PAPERMILL_"):
@@ -72,77 +136,3 @@ def check_injected(history: list[str]) -> None:
         raise InputError(
             f"Parameter {name} is given twice. For a list, write it once, with commas."
         )
-
-
-class Transcript:
-    """The latest source and outputs of each cell that has been run in this kernel."""
-
-    def __init__(self, kernel: Any) -> None:
-        self.cells: dict[str, dict[str, Any]] = {}
-        self._begin()
-        kernel.events.register("pre_run_cell", self._begin)
-        self._tap(kernel.display_pub, "publish", self._displayed)
-        self._tap(kernel.displayhook, "write_format_data", self._displayed)
-        self._tap(sys.stdout, "write", self._printed)
-        self._tap(kernel, "_showtraceback", self._failed)
-
-    @staticmethod
-    def _tap(owner: Any, name: str, listener: Any) -> None:
-        original = getattr(owner, name)
-
-        def both(*arguments: Any, **options: Any) -> Any:
-            listener(*arguments, **options)
-            return original(*arguments, **options)
-
-        setattr(owner, name, both)
-
-    def _begin(self, *_: Any) -> None:
-        key, source = running_cell()
-        self._cell = self.cells[key] = {"source": source, "outputs": [], "time": time.time()}
-
-    def _displayed(self, data: Any, metadata: Any = None, *_: Any, **options: Any) -> None:
-        if not options.get("transient"):  # Progress is rewritten in place, and then erased.
-            output = {"output_type": "display_data", "data": dict(data), "metadata": metadata or {}}
-            self._cell["outputs"].append(output)
-
-    def _printed(self, text: str) -> None:
-        outputs = self._cell["outputs"]
-        if not outputs or "text" not in outputs[-1]:
-            outputs.append({"output_type": "stream", "name": "stdout", "text": ""})
-        outputs[-1]["text"] += text
-
-    def _failed(self, *_: Any) -> None:
-        self._cell["failed"] = True
-
-    def notebook(self, path: Path) -> Any:
-        """The notebook as it stands on screen: the saved one, with what has been run since."""
-        import nbformat
-        from nbformat.v4 import new_code_cell
-
-        saved, ran = nbformat.read(path, 4), dict(self.cells)
-        pairs = []
-        for cell in saved.cells:
-            pairs.append((cell, ran.pop(cell.get("id"), None) or ran.pop(cell.source, None)))
-        # A cell that ran before the last save, and is not in it, has been deleted.
-        pairs += [
-            (new_code_cell(), own) for own in ran.values() if own["time"] > path.stat().st_mtime
-        ]
-        latest = 0.0
-        for cell, own in ((cell, own) for cell, own in pairs if own):
-            if own.get("failed") or (own["time"] < latest and own["outputs"]):
-                start = own["source"].strip().partition("\n")[0][:60]
-                cause = "failed" if own.get("failed") else "is older than a cell above it"
-                raise InputError(
-                    f"The cell that begins {start!r} {cause}. Run all cells, then save."
-                )
-            latest = max(latest, own["time"]) if ".Report(" in own["source"] else latest
-            cell.source, cell.outputs = own["source"], list(map(nbformat.from_dict, own["outputs"]))
-        saved.cells = [cell for cell, _ in pairs]
-        return saved
-
-
-def transcript() -> Transcript | None:
-    """This kernel's transcript, which starts the first time that it is asked for."""
-    if (kernel := shell()) and not hasattr(kernel, "whaletrials_transcript"):
-        kernel.whaletrials_transcript = Transcript(kernel)
-    return getattr(kernel, "whaletrials_transcript", None)

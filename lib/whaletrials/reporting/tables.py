@@ -14,6 +14,8 @@ from whaletrials.errors import listed as listed
 
 _FOLD_ROWS, _MOST_PRINTED_ROWS = 25, 200
 _FAILS = ' class="fails" style="background:#fbe3d3;color:#1d2327"'
+_NUMBER = r"(−?\d[\d,]*(?:\.\d+)?)"
+_QUANTITY = re.compile(rf"{_NUMBER}(?:\u00a0±\u00a0{_NUMBER})?(?: \({_NUMBER}\))?")
 
 
 class Quantity(str):
@@ -68,12 +70,17 @@ def side_by_side(
         for value, error, published in chosen[["value", "mc_error", "published"]].to_numpy()
     ]
     keys = chosen[list(rows)].astype(object).map(lambda key: "" if pd.isna(key) else key)
-    wide = keys.assign(
-        text=pd.Series(texts, keys.index, object), statistic=chosen["statistic"]
-    ).pivot(index=list(rows), columns="statistic", values="text")
+    # The texts are put in last, since pandas may turn them into plain strings as it reshapes a table.
+    places = keys.assign(place=range(len(keys)), statistic=chosen["statistic"])
+    wide = places.pivot(index=list(rows), columns="statistic", values="place")
     wide = wide.reindex(keys.drop_duplicates().set_index(list(rows)).index)
-    wide = wide[[name for name in columns if name in wide]].rename(columns=columns).reset_index()
-    return wide.rename(columns={key: key.capitalize() for key in rows}).rename_axis(columns=None)
+    table = wide.index.to_frame(index=False).rename(columns=str.capitalize).infer_objects()
+    for name in (name for name in columns if name in wide):
+        cells = [math.nan if math.isnan(place) else texts[int(place)] for place in wide[name]]
+        table.insert(
+            table.shape[1], columns[name], pd.Series(cells, dtype=object), allow_duplicates=True
+        )
+    return table
 
 
 def by_percentile(
@@ -117,6 +124,17 @@ def quantity(
     cell = Quantity(text)
     cell.value, cell.error, cell.published = exact
     return cell
+
+
+def as_quantity(cell: Any) -> Any:
+    """A cell with its numbers again, as far as they are shown, if pandas has made it a plain string."""
+    found = _QUANTITY.fullmatch(cell) if type(cell) is str else None
+    if not found or not (found[2] or found[3]):
+        return cell
+    numbers = [(text or "nan").replace(",", "").replace("−", "-") for text in found.groups()]
+    restored = Quantity(cell)
+    restored.value, restored.error, restored.published = map(float, numbers)
+    return restored
 
 
 def as_html(

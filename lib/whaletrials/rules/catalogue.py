@@ -8,9 +8,11 @@ from typing import Any
 
 from whaletrials.errors import InputError, as_list, choose_one, unknown
 from whaletrials.files.cells import read_bytes
+from whaletrials.files.reading import warn_user
 from whaletrials.files.workspace import located
 from whaletrials.rules import simple
 from whaletrials.rules.cla import TUNING_ALIASES, TUNINGS, cla
+from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.rules.rule import Rule, check_rule, name_of, with_settings
 from whaletrials.running.users_code import run_file
 
@@ -49,6 +51,8 @@ def _is_among(rule: Any, others: list[Any]) -> bool:
 def resolve_one(rule: Any, **cla_settings: Any) -> tuple[str, Rule]:
     """One rule and its label, with a default for every setting."""
     label, function = find(rule, **cla_settings)
+    for text in implausible_settings([function]):
+        warn_user(text)
     return label, check_rule(function)
 
 

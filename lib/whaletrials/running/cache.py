@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from whaletrials.errors import RunError
 from whaletrials.numerics.kernel import cache_root
 from whaletrials.running import store
 
-_RESULT = re.compile(r"[0-9a-f]{16,}\.(npz|[0-9a-f]{32}\.partial)")
+_RESULT = re.compile(r"[0-9a-f]{32}\.(npz|[0-9a-f]{32}\.partial)")
 _KERNEL = re.compile(r"[0-9a-f]{16}/[^/]+/[^/]+\.nb[ic]")
 
 
@@ -21,8 +22,19 @@ def cached_files() -> dict[str, tuple[Path, dict[Path, int]]]:
         ("kernels", cache_root(), _KERNEL),
     ]:
         files = (p for p in folder.rglob("*") if own.fullmatch(p.relative_to(folder).as_posix()))
-        found[kind] = folder, {path: path.stat().st_size for path in files}
+        found[kind] = folder, {path: path.stat().st_size for path in files if not _is_foreign(path)}
     return found
+
+
+def _is_foreign(path: Path) -> bool:
+    """Whether a file is someone else's set of arrays, though it is named like one of ours."""
+    if path.suffix != ".npz":
+        return False
+    try:
+        with zipfile.ZipFile(path) as arrays:
+            return "_run.npy" not in arrays.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False  # A result that was damaged.
 
 
 def clear(folder: Path, files: Iterable[Path]) -> None:

@@ -1,8 +1,10 @@
 """Running tasks on a dask cluster, whose workers need the library but no shared disk."""
 
+import asyncio
 import contextlib
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
@@ -70,7 +72,7 @@ def _perform_if(version: str, packed: bytes) -> Any:
 
 def run_on_cluster(tasks: list[Callable[[], Any]], address: str, finished: Finished) -> None:
     """Send each task, with its data and any code of the user's, to a dask cluster."""
-    with connect(address) as client:
+    with connect(address) as client, _while_connected(client, address):
         from distributed import KilledWorker
 
         futures = {
@@ -95,6 +97,25 @@ def run_on_cluster(tasks: list[Callable[[], Any]], address: str, finished: Finis
                     f"cluster: the scheduler at {address} has no workers left. Finished work is "
                     "kept: start some, and run the same command again."
                 )
+
+
+@contextlib.contextmanager
+def _while_connected(client: Any, address: str) -> Iterator[None]:
+    """Say plainly that the scheduler has gone. dask shows that by any of several errors."""
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except (Exception, asyncio.CancelledError) as error:
+        from distributed.comm import CommClosedError
+
+        is_cut_off = isinstance(error, CommClosedError | CancelledError | asyncio.CancelledError)
+        if not is_cut_off and client.status == "running":
+            raise
+        raise RunError(
+            f"cluster: the scheduler at {address} no longer answers. Finished work is kept: start "
+            "it again, and run the same command."
+        ) from None
 
 
 def _fetched(client: Any, future: Any) -> Any:

@@ -12,13 +12,17 @@ from pathlib import Path
 from types import FunctionType, MethodType
 from typing import Any
 
+import llvmlite
+import numba
 import numpy as np
 import pandas as pd
 import scipy
 
 from whaletrials.digest import PACKAGE, module_digest
+from whaletrials.files.reading import ByName, Reading
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(Path()))
+_LIBRARIES = (np, pd, scipy, numba, llvmlite)
 
 
 class _Foreign(Exception):
@@ -41,7 +45,7 @@ def fingerprint(value: Any) -> str | None:
         digest.update(b">")
 
     try:
-        add((value, sys.version, np.__version__, pd.__version__, scipy.__version__))
+        add((value, sys.version, [library.__version__ for library in _LIBRARIES]))
     except (_Foreign, RecursionError):
         return None
     return digest.hexdigest()[:32]
@@ -69,7 +73,9 @@ def _parts(value: Any) -> Iterator[Any]:
         yield from (value.index.tolist(), {name: value[name].to_numpy() for name in value})
     elif kind is pd.Series:
         yield from (value.index.tolist(), value.to_numpy())
-    elif kind is dict:
+    elif kind is Reading:
+        return  # How a table was read changes no number.
+    elif kind in (dict, ByName):
         yield from value.items()
     elif kind in (list, tuple, np.ndarray):
         yield from value

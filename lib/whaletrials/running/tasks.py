@@ -2,12 +2,15 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from whaletrials import patches
+from whaletrials.files.reading import warn_user
 from whaletrials.running import store
 from whaletrials.running.cluster import run_on_cluster
 from whaletrials.running.fingerprint import fingerprint
@@ -26,10 +29,13 @@ def run_tasks(
     A task must depend on its arguments alone: it reads no file, and draws only from streams keyed
     by a seed that it is given. It returns a dict of numeric or string arrays. That is kept under a
     digest of the arguments and of the source of every module that they and `function` rest on,
-    unless it holds any of a user's code.
+    unless it holds any of a user's code, or library code has been replaced.
     A task should not call `run_tasks`, and is best between half a second and a minute long.
     """
     tasks = [partial(function, *each) for each in arguments]
+    if patched := patches.warning():
+        warn_user(patched)
+        return _run_plainly(tasks, label)
     keys = [fingerprint(task) or place for place, task in enumerate(tasks)]
     recalled = {key: store.recall(key) for key in set(keys) if isinstance(key, str)}
     results: dict[str | int, Arrays] = {k: kept for k, kept in recalled.items() if kept is not None}
@@ -52,6 +58,16 @@ def run_tasks(
         elif left:
             run_here(list(left.values()), function.__module__, finished)
     return [results[key] for key in keys]
+
+
+def _run_plainly(tasks: Sequence[Callable[[], dict[str, Any]]], label: str) -> list[Arrays]:
+    """With no cache and no workers, since neither would know of code that was replaced here."""
+    results = []
+    with progress(label, len(tasks), 0) as tick, threadpool_limits(1):
+        for task in tasks:
+            results.append({name: np.asarray(value) for name, value in task().items()})
+            tick()
+    return results
 
 
 def batches(replicates: int, size: int) -> list[range]:

@@ -7,31 +7,39 @@ import importlib
 import sys
 import sysconfig
 import types
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-_INSTALLED = tuple({Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")})
+# Resolved, since Homebrew and others reach the standard library through a link.
+_INSTALLED = {
+    Path(sysconfig.get_path(name)).resolve()
+    for name in ("stdlib", "platstdlib", "purelib", "platlib")
+} | {Path(ast.__file__).resolve().parent}
+
+
+@cache
+def _is_installed(place: str) -> bool:
+    if "site-packages" in place or "dist-packages" in place:
+        return True
+    return any(map(Path(place).resolve().is_relative_to, _INSTALLED))
 
 
 def users_modules() -> dict[str, Path]:
     """The file or folder of each loaded module that is a user's own, rather than installed."""
     found = {}
     for name, module in list(sys.modules.items()):
-        own = getattr(module, "__dict__", {})
-        place = own.get("__file__")
-        if isinstance(place, str) and "site-packages" in place:
-            continue
-        place = place or next(
-            iter(own.get("__path__") or ()), None
-        )  # A folder with no __init__.py.
+        members = getattr(module, "__dict__", {})
+        # A folder with no __init__.py has no file.
+        place = members.get("__file__") or next(iter(members.get("__path__") or ()), None)
         ours = name.split(".")[0] in ("whaletrials", "__main__", "__mp_main__")
-        if isinstance(place, str) and not ours and "site-packages" not in place:
+        if isinstance(place, str) and not ours and not _is_installed(place):
             found[name] = Path(place).absolute()
-    return {n: path for n, path in found.items() if not any(map(path.is_relative_to, _INSTALLED))}
+    return found
 
 
 def forget(names: Iterable[str]) -> None:
@@ -42,6 +50,18 @@ def forget(names: Iterable[str]) -> None:
             with contextlib.suppress(OSError):
                 Path(compiled).unlink()
     importlib.invalidate_caches()
+
+
+@contextlib.contextmanager
+def importing_from(folder: Path) -> Iterator[None]:
+    """Let a user's modules in this folder be imported for a while, and then forget them."""
+    loaded = set(sys.modules)
+    sys.path.append(str(folder))
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        forget(users_modules().keys() - loaded)
 
 
 def run_file(source: bytes, path: Path) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from joblib.externals import loky
 from threadpoolctl import threadpool_limits
 
 from whaletrials.errors import RunError, check_whole
+from whaletrials.running.progress import notice
 from whaletrials.running.users_code import pack, perform
 
 # Called with a task's index and result as each ends, in the calling thread or another.
@@ -80,6 +81,12 @@ def run_here(tasks: list[Callable[[], Any]], module: str, finished: Finished) ->
     def run(index: int, task: Callable[[], Any]) -> None:
         finished(index, task())
 
+    def run_instead(index: int, task: Callable[[], Any], error: Exception) -> None:
+        # It may hold what cannot travel, such as an open file. If it fails here too, it does so
+        # with the user's own traceback.
+        run(index, task)
+        notice(f"A worker could not take its share, so this runs on fewer cores ({error}).")
+
     def feed() -> None:
         try:
             if not _warm.is_set():
@@ -94,10 +101,8 @@ def run_here(tasks: list[Callable[[], Any]], module: str, finished: Finished) ->
                     result = pools[0].submit(perform, pack(task)).result()
                 except loky.BrokenProcessPool:
                     raise
-                except Exception:
-                    # It may hold what cannot travel, such as an open file. If it fails here too,
-                    # it does so with the user's own traceback.
-                    outcomes.put(partial(run, index, task))
+                except Exception as error:
+                    outcomes.put(partial(run_instead, index, task, error))
                     return
                 finished(index, result)
                 outcomes.put(None)

@@ -4,6 +4,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from whaletrials.files.reading import gathered
 from whaletrials.trials.study import Study
 
 _BUNDLED = {
@@ -22,6 +23,11 @@ def read_study(study: str | Path, /, **inputs: Any) -> Study:
     The bundled names are pcfg, makah_hunt, fin, na_minke, wnp_minke and gray_rangewide. Any of a
     study's `tables` can be replaced by name, with a path or a DataFrame, as in `surveys="mine.csv"`.
     """
-    if isinstance(study, str) and study in _BUNDLED:
-        return import_module(f"{__name__}.{_BUNDLED[study]}").read_study(**inputs)  # type: ignore[no-any-return]
-    return import_module("whaletrials.multistock.own_study").read_study(study, **inputs)  # type: ignore[no-any-return]
+    found: Study
+    with gathered() as readings:
+        if isinstance(study, str) and study in _BUNDLED:
+            found = import_module(f"{__name__}.{_BUNDLED[study]}").read_study(**inputs)
+        else:
+            found = import_module("whaletrials.multistock.own_study").read_study(study, **inputs)
+    found._keep(str(study), readings)
+    return found

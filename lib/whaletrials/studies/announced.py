@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from whaletrials.files import record
 from whaletrials.files.results import Result
 from whaletrials.files.workspace import BUNDLED
 from whaletrials.rules import adjustments
@@ -31,11 +30,14 @@ def announced_limits() -> Result:
             for table in (catches, surveys)
         )
         seen = seen[seen["year"] <= int(case["last_survey"] or case["year"])]
-        with record.unrecorded():
-            found = catch_limit(
-                *(taken if len(taken) else None, seen, int(case["year"])),
-                rule=case["rule"], sex_ratio=case["sex_ratio"] == "yes", phase_out=0,
-            )  # fmt: skip
+        found = catch_limit(
+            catches=taken if len(taken) else None,
+            surveys=seen,
+            year=int(case["year"]),
+            rule=case["rule"],
+            sex_ratio=case["sex_ratio"] == "yes",
+            phase_out=0,
+        )
         rows.append({"stock": case["stock"], "year": int(case["year"]), "value": found.limit})
     keys = pd.DataFrame(rows).assign(statistic="announced_case_limit")
     published = keys.drop(columns="value").assign(published=cases["published"])

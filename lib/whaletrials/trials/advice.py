@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import InputError, as_list, check_number, check_whole
-from whaletrials.files import record
+from whaletrials.errors import InputError, as_list, check_flag, check_number, check_whole
 from whaletrials.files.choices import Source
+from whaletrials.files.reading import Reading
 from whaletrials.files.results import Result
 from whaletrials.rules import catalogue
 from whaletrials.rules.catch_limit import Nominal, precise_limit, precision_of
 from whaletrials.rules.cla import Tuning, is_tuning, named_tuning
+from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.rules.rule import Observed, Rule, apply
 from whaletrials.trials.area_data import AreaData
 from whaletrials.trials.loop import Futures
@@ -46,14 +47,15 @@ class CatchLimit:
     rule_name: str  # Empty for the Catch Limit Algorithm.
     observed: Observed
     remarks: tuple[str, ...]  # What was assumed or left out.
-    readings: tuple[record.Reading, ...]  # Of its tables.
+    readings: tuple[Reading, ...]  # Of its tables.
     cycle: pd.DataFrame  # By year and Small Area, if no new survey arrives.
     _rule: Callable[[Observed], float] = field(repr=False)
+    _doubts: tuple[str, ...] = ()
 
     @property
     def warnings(self) -> list[str]:
-        """Any doubts about what the tables mean."""
-        return [text for reading in self.readings for text in reading.warnings]
+        """Any doubts about what the tables mean, or about the rule's settings."""
+        return [*(text for reading in self.readings for text in reading.warnings), *self._doubts]
 
     def schedule(self) -> dict[int, float]:
         """The limit in each year of the assessment cycle, if no new survey arrives."""
@@ -103,7 +105,10 @@ class CatchLimit:
             rows.append(row("probability_protected", self.probability_protected))
         table = pd.DataFrame(rows).reindex(columns=["area", "year", "statistic", "value"])
         said = [text for text in self.remarks if not any(text in r.remarks for r in self.readings)]
-        return Result(table).extended(warnings=said, steps=self.steps.reset_index())
+        result = Result(table).extended(
+            warnings=[*self._doubts, *said], steps=self.steps.reset_index()
+        )
+        return result.with_readings(self.readings)
 
     def plot(self) -> "Figure":
         """The data, the posterior of depletion, and the distribution that the limit is taken from."""
@@ -160,6 +165,8 @@ def _layout(area: Any, cascade: Any, cap: Any) -> tuple[list[list[Areas]], list[
         )
     alone = [areas for areas in alone if {each.casefold() for each in areas} != whole]
     _split("area and cascade", ["+".join(areas) for areas in (*alone, *shared)])
+    spellings = {area.casefold(): area for areas in (*alone, *shared) for area in areas}
+    medium = [tuple(spellings.get(area.casefold(), area) for area in areas) for areas in medium]
     for areas in medium:
         inside = [
             set(small) <= set(areas) for small in (*alone, *shared) if set(small) & set(areas)
@@ -241,6 +248,7 @@ def catch_limit(
     rule: such as "pbr" or a function, in place of the Catch Limit Algorithm. PBR needs no catches.
     """
     year = None if year is None else check_whole("year", year, 1000, 3000)
+    sex_ratio = check_flag("sex_ratio", sex_ratio)
     chosen = _tuning(
         tuning,
         rule,
@@ -279,7 +287,7 @@ def catch_limit(
 
     smalls = tuple(tuple(SmallArea(areas, areas[0]) for areas in group) for group in groups)
     variant = Variant(
-        smalls, tuple(medium), chosen.phase_out_period, bool(sex_ratio), chosen.phase_out_proportion
+        smalls, tuple(medium), chosen.phase_out_period, sex_ratio, chosen.phase_out_proportion
     )
     for areas in (
         *medium,
@@ -339,5 +347,6 @@ def _applied(
         ),
         readings=data.readings,
         cycle=cycle.rename_axis("year"),
+        _doubts=tuple(implausible_settings([rule])),
         _rule=lambda later: float(apply(rule, later.pick(None), futures.trial, [0])[0]),
     )

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import MOST_YEARS, InputError, listed, unknown
-from whaletrials.files import record, series
+from whaletrials.files import series
 from whaletrials.files.choices import Source, parse_choices
-from whaletrials.files.table import Column, refuse
+from whaletrials.files.reading import reading_of, remark, warn
+from whaletrials.files.table import refuse
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.steps import SEXES
 from whaletrials.surveys.pooling import cycles, pooled, repeats_pooled
@@ -18,7 +19,6 @@ from whaletrials.trials.management import Areas
 
 MOST_SURVEYS = 500
 _VALUES = ["estimate", "cv", "zero_multiplier"]
-_HUNT = Column("hunt", "text", required=False, blank=True)
 
 
 def _parts(label: str) -> frozenset[str]:
@@ -47,16 +47,19 @@ class AreaData:
         if catches is not None:
             wide = set(areas) if set(areas) <= set(parse_choices(catches).columns) else ()
             self._taken = (
-                series.read_catches(catches, wide, [_HUNT])
+                series.read_catches(catches, wide, [series.HUNT])
                 if self._named
                 else series.read_catches(catches)
             )
         self._has_catches = catches is not None
         tables = [self._taken, self._seen] if self._has_catches else [self._seen]
         self.year = year = year or 1 + int(max(max(table["year"], default=0) for table in tables))
-        self.readings = tuple(map(record.reading_of, tables))
+        self.readings = tuple(map(reading_of, tables))
         for table in tables if self._named else ():
             self._check_areas(table, areas)
+            self._list_other_areas(table)
+        if self._has_catches and not self._named:
+            series.check_same_area(self._taken, self._seen)
         self._years = range(min([year - 1, *self._within(self._taken, self._whole)["year"]]), year)
         if len(self._years) > MOST_YEARS:
             raise InputError(
@@ -65,7 +68,7 @@ class AreaData:
 
     def _check_areas(self, table: pd.DataFrame, areas: Sequence[str]) -> None:
         if "area" not in table:
-            record.warn(
+            warn(
                 table,
                 "it has no column of areas, so all of it is taken to be for "
                 f"{'+'.join(dict.fromkeys(areas))}.",
@@ -79,10 +82,31 @@ class AreaData:
                 f"{table.attrs['source']}: {unknown('area', missing[0], table['area'].unique())}"
             )
         if missing:
-            record.warn(
+            warn(
                 table,
                 f"it has no row for {listed(missing)}, where no whale is then taken to have been caught.",
             )
+
+    def _list_other_areas(self, table: pd.DataFrame) -> None:
+        """Catches under a label that no survey has may well be those of a misspelt area."""
+        if "area" not in table:
+            return
+        outside = np.array([not parts <= self._whole for parts in self._labels(table)], bool)
+        others = table[outside]
+        if others.empty:
+            return
+        remark(table, f"has rows for other areas, which are left out: {series.by_area(others)}.")
+        if table is self._taken:
+            surveyed = frozenset().union(*self._labels(self._seen))
+            unknown_area = np.array([not parts <= surveyed for parts in self._labels(others)], bool)
+            unsurveyed = others[unknown_area & (others["catch"] > 0)]
+            if len(unsurveyed):
+                warn(
+                    table,
+                    f"these catches are left out, and no survey has their area: "
+                    f"{series.by_area(unsurveyed)}. If a label is misspelt, the limit is wrong. If "
+                    "not, keep only the rows that are wanted, with the choice area==NAME,NAME.",
+                )
 
     def _labels(self, table: pd.DataFrame) -> pd.Series:
         labels = table["area"] if "area" in table else pd.Series("+".join(self._whole), table.index)
@@ -133,7 +157,7 @@ class AreaData:
         )
         if spare and (pools or len(self.surveys_of("+".join(areas)))):
             unmatched = listed(f"{area} in {year}" for year, area in spare)
-            record.warn(
+            warn(
                 self._seen,
                 f"the estimates for {'+'.join(areas)} leave out {unmatched}, with no spare "
                 f"survey of each other area within {self._cycle} years.",

@@ -32,6 +32,7 @@ from whaletrials.population.life_history import life_history
 from whaletrials.population.logistic import LogisticStock
 from whaletrials.population.single_stock import MATURE, ONE_PLUS, Stock, sustainable_yield
 from whaletrials.rules.catalogue import resolve
+from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.rules.rule import Rule
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import check_seed
@@ -310,7 +311,7 @@ def run_trials(
     data = trajectories(
         outcomes, {"trial": [t.name for t in chosen], "variant": list(rules)}, 0, keep_replicates
     )
-    return Result(pd.DataFrame(rows), data)
+    return Result(pd.DataFrame(rows), data).extended(warnings=implausible_settings(rules.values()))
 
 
 def trajectories(

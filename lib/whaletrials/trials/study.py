@@ -4,6 +4,7 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ import xarray as xr
 
 from whaletrials.errors import InputError, as_list, choose, listed, unknown
 from whaletrials.files.choices import Source
+from whaletrials.files.reading import Reading, distinct
 from whaletrials.files.results import Result
 from whaletrials.files.workspace import data_path
 
@@ -37,13 +39,57 @@ class Fits(Result):
 class Study(ABC):
     """A model and its checked inputs.
 
-    `tables` has every input by name, as a DataFrame that can be shown, edited and passed back to
-    `read_study` under that name. `tables["trials"]` is indexed by trial.
+    `tables` has every input by name, as a DataFrame. `tables["trials"]` is indexed by trial. To change
+    one, pass an edited copy to `read_study` under its name: a study runs only on what it has checked.
+    `readings` has the account of every table that was read.
     """
 
     title: str
     synthetic: bool = False  # Whether its data are invented.
     tables: dict[str, pd.DataFrame]
+    readings: tuple[Reading, ...] = ()
+    stand_ins: tuple[str, ...] = ()  # What stands in for data that it lacks, in whole sentences.
+    _name = ""  # As it was given to `read_study`.
+    _as_read: dict[str, pd.DataFrame] | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The doubts about its tables, and its stand-ins. Each of its results repeats them."""
+        doubts = [text for reading in self.readings for text in reading.warnings]
+        return (*doubts, *self.stand_ins)
+
+    def _keep(self, name: str, readings: Iterable[Reading]) -> None:
+        """Keep the accounts of the tables, and a copy by which to notice an edit to `tables`."""
+        self._name = name
+        self.readings = tuple(distinct(readings))
+        self.tables = {name: table.copy() for name, table in self.tables.items()}
+        self._as_read = {name: table.copy() for name, table in self.tables.items()}
+
+    def _check_unedited(self) -> None:
+        if self._as_read is None:
+            return
+        for name in {**self._as_read, **self.tables}:
+            if name not in self._as_read or not self._as_read[name].equals(self.tables.get(name)):
+                raise InputError(
+                    f"study.tables[{name!r}] has been changed, but a study runs only on the tables "
+                    "that it has read and checked. Read it again with the edited table, and with any "
+                    f"other arguments as before: wt.read_study({self._name!r}, "
+                    f"{name}=study.tables[{name!r}]). To keep both studies, edit a .copy()."
+                )
+
+    def _accounted(self, result: Result) -> Result:
+        return result.with_readings(self.readings).extended(warnings=self.stand_ins)
+
+    def _fits(self, result: Result, project: Callable[..., Result]) -> Fits:
+        """What `condition` returns. It and its projections carry the accounts of the tables."""
+        result = self._accounted(result)
+        return Fits(result.statistics, result.data, projector=partial(self._projected, project))
+
+    def _projected(
+        self, project: Callable[..., Result], fits: Fits, variants: Any, **options: Any
+    ) -> Result:
+        self._check_unedited()
+        return self._accounted(project(fits, variants, **options))
 
     @abstractmethod
     def condition(self, trials: Any = "all", *, replicates: int = 0, seed: int = 1) -> Fits:

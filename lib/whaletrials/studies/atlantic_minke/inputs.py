@@ -10,7 +10,8 @@ import pandas as pd
 from whaletrials.errors import InputError
 from whaletrials.files import series
 from whaletrials.files.choices import Source
-from whaletrials.files.record import remark
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.reading import remark
 from whaletrials.files.table import Column, fail, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
@@ -83,7 +84,7 @@ def read_data(
 
 def _hunts() -> pd.DataFrame:
     columns = [AREA, Column("hunt", "text"), Column("a50", high=20), Column("delta", high=20)]
-    table = read_table(bundled("hunts"), columns, "hunt", key=["hunt"]).sort_index()
+    table = read_instructions(bundled("hunts"), columns, "hunt", key=["hunt"]).sort_index()
     _check_every_area(table, "a hunt")
     return table.set_index("hunt")
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from whaletrials.errors import InputError, as_list, check_number
 from whaletrials.files.choices import Source
-from whaletrials.files.record import remark
-from whaletrials.files.table import Column, read_table
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.reading import remark
+from whaletrials.files.table import Column
 from whaletrials.multistock.future import Regime
 from whaletrials.multistock.variants import REPEAT, joined_areas, repeats
 from whaletrials.rules.catalogue import resolve_one
@@ -43,7 +44,7 @@ def read_combinations(source: Source) -> pd.DataFrame:
         ),
         joined_areas("unsurveyed", AREAS, required=False, blank=True),
     ]
-    return read_table(source, columns, "survey combination", key=["last_year", "areas"])
+    return read_instructions(source, columns, "survey combination", key=["last_year", "areas"])
 
 
 def pooled_surveys(

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from whaletrials.errors import check_names, check_number
+from whaletrials.errors import check_flag, check_names, check_number
 from whaletrials.files.choices import Source
 from whaletrials.files.results import Result
 from whaletrials.multistock.study import MultiStockStudy
@@ -69,7 +69,9 @@ class MinkeStudy(MultiStockStudy):
         sex_ratio_rule: bool = True,
     ) -> MinkeRegime:
         period, surveys = check_number("phase_out", phase_out, 0, 1000), self._data.surveys
-        managed = variants_of(self._variants, variants, period, bool(sex_ratio_rule))
+        managed = variants_of(
+            self._variants, variants, period, check_flag("sex_ratio_rule", sex_ratio_rule)
+        )
         planned, most = planned_years(self._plan, surveys, years), management.read_needs(needs)
         return MinkeRegime(
             years=years,

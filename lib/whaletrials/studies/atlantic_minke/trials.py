@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import InputError, check_number, choose, choose_one
+from whaletrials.errors import InputError, check_number, choose, choose_one, listed
 from whaletrials.files.choices import Source
-from whaletrials.files.table import Column, fail, read_table
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.reading import remark
+from whaletrials.files.table import Column, fail
 from whaletrials.multistock.mixing import OTHER, USUAL, Mixing
 from whaletrials.multistock.tables import MOST_PARAMETERS, MOST_STOCKS
 from whaletrials.population.equilibrium import Productivity
@@ -81,7 +83,7 @@ def read_trials(
     columns = [
         *(Column("trial", "text"), WEIGHT),
         *(Column(name, "text", default="") for name in ("hypothesis", "description")),
-        Column("msyr", low=1e-4, high=0.1),
+        Column("msyr", low=1e-4, high=0.1, qualifier="msyr_on"),
         Column("msyr_on", "text", ("msyr component",), choices=COMPONENTS),
         Column("high_matrix", "text", choices=known),
         Column("low_matrix", "text", choices=known, default=""),
@@ -91,7 +93,13 @@ def read_trials(
         Column("size_ratio", low=0.01, high=100, default=math.nan),
         Column("en_sex_ratio_weight", high=1e4, default=math.nan),
     ]
-    table = read_table(bundled("trials", source), columns, "trial", key=["trial"]).sort_index()
+    source = bundled("trials", source)
+    table = read_instructions(
+        source, columns, "trial", key=["trial"], named_by="trial"
+    ).sort_index()
+    used = {*table["high_matrix"], *table["low_matrix"]}
+    if unused := [matrix for matrix in known if matrix not in used]:
+        remark(entries, f"has matrices that no trial uses: {listed(unused)}.")
     rows = dict(zip(table["trial"], table.index, strict=True))
     return {n: _trial(table, rows[n], entries, readings) for n in choose("trial", names, rows)}
 
@@ -144,8 +152,8 @@ def read_mixing(source: Source | None) -> pd.DataFrame:
     """Each entry of each matrix: a coefficient, times a product of parameters."""
     columns = [
         *(
-            Column("matrix", "text"),
-            Column("stock", "text"),
+            Column("matrix", "text", groups=True),
+            Column("stock", "text", groups=True),
             Column("group", "text", choices=GROUPS),
         ),
         *(
@@ -155,7 +163,8 @@ def read_mixing(source: Source | None) -> pd.DataFrame:
         ),
     ]
     key = [column.name for column in columns[:4]]
-    return read_table(bundled("mixing_matrices", source), columns, "mixing", key=key).sort_index()
+    source = bundled("mixing_matrices", source)
+    return read_instructions(source, columns, "mixing", key=key, named_by="matrix").sort_index()
 
 
 def _matrices(entries: pd.DataFrame, high: str, low: str) -> tuple[tuple[str, ...], Mixing]:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from whaletrials.files import published
 from whaletrials.files.choices import Source
-from whaletrials.files.table import Column, fail, read_table
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.table import Column, fail
 from whaletrials.files.workspace import data_path
 from whaletrials.multistock.mixing import USUAL, Mixing, parse_weight
 from whaletrials.numerics.kernel import Array
@@ -74,14 +75,17 @@ def _share(text: str) -> str:
 def read_hypotheses(extra: Source | None = None) -> dict[str, Hypothesis]:
     """The bundled hypotheses, and those of a user's table, which replace any of the same name."""
     columns = [
-        *(Column("hypothesis", "text"), Column("stock", "text")),
+        Column("hypothesis", "text", groups=True),
+        Column("stock", "text"),
         *(Column(area, "text", default="", parse=_share) for area in AREAS),
         Column("disperses_with", "text", default=""),
         Column("gamma3_start", low=1e-6, high=1, default=math.nan),
     ]
     found = {}
     for source in [data_path("fin/hypotheses.csv"), *([] if extra is None else [extra])]:
-        table = read_table(source, columns, "hypothesis", key=["hypothesis", "stock"]).sort_index()
+        key = ["hypothesis", "stock"]
+        table = read_instructions(source, columns, "hypothesis", key=key, named_by="hypothesis")
+        table = table.sort_index()
         for name, rows in table.groupby("hypothesis", sort=False):
             found[str(name)] = _hypothesis(str(name), rows)
     return found

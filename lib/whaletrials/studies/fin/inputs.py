@@ -8,7 +8,7 @@ import pandas as pd
 from whaletrials.errors import InputError, check_names
 from whaletrials.files import published, series
 from whaletrials.files.choices import Source
-from whaletrials.files.record import remark
+from whaletrials.files.reading import remark
 from whaletrials.files.table import YEAR, Column, fail, read_table, refuse
 from whaletrials.files.workspace import data_path
 from whaletrials.multistock.marks import recoveries_of
@@ -95,6 +95,12 @@ def read_data(
     tables |= _cpue(source("cpue"), source("cpue_covariance"), years)
     sexes = ["male"] if female_ages is None else ["male", "female"]
     tables |= {f"{sex}_ages": _ages(source(f"{sex}_ages"), sex, years) for sex in sexes}
+    for sex in sexes:
+        if (tables[f"{sex}_ages"]["year"] < _FIRST_AGED_YEAR).any():
+            remark(
+                tables[f"{sex}_ages"],
+                f"has ages from before {_FIRST_AGED_YEAR}, which are not used.",
+            )
     ages = [tables[f"{sex}_ages"].query(f"year >= {_FIRST_AGED_YEAR}") for sex in sexes]
     marks = tables["tag_recoveries"].query("used != 'excluded'")
     return Data(

@@ -10,7 +10,8 @@ import pandas as pd
 from whaletrials.errors import InputError, check_number
 from whaletrials.files import published
 from whaletrials.files.choices import Source
-from whaletrials.files.table import Column, fail, read_table, warn_of_near_names
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.table import Column, fail
 from whaletrials.files.workspace import data_path
 from whaletrials.multistock.variants import DESCRIPTION
 from whaletrials.population.equilibrium import Productivity
@@ -94,7 +95,7 @@ def _columns(hypotheses: dict[str, Hypothesis]) -> list[Column]:
     return [
         Column("trial", "text"),
         Column("hypothesis", "text", choices=list(hypotheses)),
-        Column("msyr", low=0.001, high=0.15),
+        Column("msyr", low=0.001, high=0.15, qualifier="msyr_on"),
         *(WEIGHT, DESCRIPTION),
         *(replace(column, required=False, blank=True) for column in optional),
     ]
@@ -107,8 +108,9 @@ def read_trials(
     age_weight, made = check_number("age_weight", age_weight, 0.001, 1000), {}
     usual = {name: hypothesis.as_published for name, hypothesis in hypotheses.items()}
     for source in [data_path("fin/trials.csv"), *([] if extra is None else [extra])]:
-        table = read_table(source, _columns(hypotheses), "trial", key=["trial"]).sort_index()
-        warn_of_near_names(table, [column.name for column in _columns(hypotheses)])
+        columns = _columns(hypotheses)
+        table = read_instructions(source, columns, "trial", key=["trial"], named_by="trial")
+        table = table.sort_index()
         papers = published.papers_rows("fin/trials.csv", table) & table["hypothesis"].map(usual)
         for row, cells in table.iterrows():
             given = {key: value for key, value in cells.items() if value != "" and pd.notna(value)}

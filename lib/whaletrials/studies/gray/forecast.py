@@ -10,7 +10,7 @@ import xarray as xr
 from whaletrials.errors import InputError, as_list, check_number, check_whole, choose
 from whaletrials.files import series
 from whaletrials.files.choices import Source
-from whaletrials.files.record import remark
+from whaletrials.files.reading import Reading, gathered, remark
 from whaletrials.files.results import Result
 from whaletrials.files.table import YEAR, Column, read_table, refuse
 from whaletrials.files.workspace import data_path
@@ -43,6 +43,7 @@ class Inputs:
     models: list[str]
     kills: Array  # In each year of the forecast.
     left_out: list[str]  # Why a model is not used.
+    readings: tuple[Reading, ...] = ()
 
 
 def _surveys(source: Source | None, first_year: int) -> pd.DataFrame:
@@ -52,8 +53,10 @@ def _surveys(source: Source | None, first_year: int) -> pd.DataFrame:
     if "area" in table and (
         table["area"].nunique() > 1 or table["area"].isin(["shore", "pcfg_or_svi"]).any()
     ):
-        table = table[table["area"].str.casefold() == PCFG_RANGE]
-        remark(table, f"holds other series, and only the rows for {PCFG_RANGE} are used.")
+        wanted = table["area"].str.casefold() == PCFG_RANGE
+        others = series.by_area(table[~wanted])
+        remark(table, f"holds other series: {others}. Only the rows for {PCFG_RANGE} are used.")
+        table = table[wanted]
     if (table["year"] < first_year).any():
         remark(table, f"has estimates before {first_year}, which are not used.")
     table = table[table["year"] >= first_year]
@@ -67,10 +70,10 @@ def _surveys(source: Source | None, first_year: int) -> pd.DataFrame:
 def _pcfg_calves(source: Source, first_year: int) -> pd.DataFrame:
     """Counts, standardised by their sample SD."""
     count = Column("calves", synonyms=("n", "count", "number", "pcfg calves"))
-    table = read_table(source, [YEAR, count], "calf count", key=["year"]).query(
-        f"year >= {first_year}"
-    )
-    counts = table.set_index("year")["calves"]
+    table = read_table(source, [YEAR, count], "calf count", key=["year"])
+    if (table["year"] < first_year).any():
+        remark(table, f"has counts before {first_year}, which are not used.")
+    counts = table[table["year"] >= first_year].set_index("year")["calves"]
     if not counts.std() > 0:
         raise InputError(
             f"{table.attrs['source']}: the counts of calves must vary from {first_year} on."
@@ -109,11 +112,13 @@ def read_inputs(
     first_year: int = 2002,
 ) -> Inputs:
     """With `models` of "all", those that the data allow. A model that is named must be possible."""
-    seen, covariates = _surveys(surveys, check_whole("first_year", first_year, 1000, 3000)), {}
-    if pcfg_calves is not None:
-        covariates["pcfg_calves"] = _pcfg_calves(pcfg_calves, first_year)
-    if northbound_calves is not None:
-        covariates["northbound_calves"] = _northbound_calves(northbound_calves)
+    covariates = {}
+    with gathered() as readings:
+        seen = _surveys(surveys, check_whole("first_year", first_year, 1000, 3000))
+        if pcfg_calves is not None:
+            covariates["pcfg_calves"] = _pcfg_calves(pcfg_calves, first_year)
+        if northbound_calves is not None:
+            covariates["northbound_calves"] = _northbound_calves(northbound_calves)
     steps, usable, left_out = range(seen["year"].min(), seen["year"].max() + AHEAD), [], []
     for name in choose("model", models, MODELS):
         missing = [
@@ -141,6 +146,7 @@ def read_inputs(
         usable,
         np.array([check_number("kills", pd.to_numeric(k, "coerce"), 0, most) for k in killed]),
         left_out,
+        readings=tuple(readings),
     )
 
 
@@ -291,4 +297,5 @@ def run(inputs: Inputs, seed: int = 1) -> Result:
         }
     )
     result = Result(pd.DataFrame(rows), data).extended(notes=inputs.left_out, hindcast=hindcast)
+    result = result.with_readings(inputs.readings)
     return with_fit_check(result, residuals)

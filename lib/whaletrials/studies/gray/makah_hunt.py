@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from whaletrials.errors import as_list, check_number
-from whaletrials.files import record, series
+from whaletrials.errors import as_list, check_flag, check_names, check_number
+from whaletrials.files import series
 from whaletrials.files.choices import Source
+from whaletrials.files.reading import remark
 from whaletrials.files.results import Result
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
 from whaletrials.rules import makah
+from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.studies.gray.pcfg import run, study
 from whaletrials.studies.gray.pcfg.dynamics import NORTH, PCFG, STOCKS
 from whaletrials.studies.gray.pcfg.future import Future, Projection
@@ -23,6 +25,7 @@ from whaletrials.studies.gray.pcfg.inputs import (
     PCFG_RANGE,
     SHORE,
     assembled,
+    check_survey_years,
     read_catches,
     read_surveys,
 )
@@ -111,10 +114,13 @@ class MakahStudy(PcfgStudy):
     """Its variants are plans. Its options for `project` are `rule`, `triggers` and `keep_replicates`."""
 
     title = "Gray whales: the Makah hunt as adopted"
-    warnings: tuple[str, ...] = ()
 
-    def _hunts(self, variants: Any, rule: Any = (), triggers: bool = True) -> run.Plans:
+    def _hunts(
+        self, variants: Any, rule: Any = (), triggers: bool = True, **options: Any
+    ) -> run.Plans:
         """A function among the plans is a rule, and runs on the first of the others or on `adopted`."""
+        check_names("option", options, ["rule", "triggers", "keep_replicates"])
+        triggers = check_flag("triggers", triggers)
         functions = [each for each in as_list(variants) if callable(each) or ".py" in str(each)]
         named = [each for each in as_list(variants) if each not in functions] or ["adopted"]
         plans = [
@@ -136,11 +142,12 @@ class MakahStudy(PcfgStudy):
         **options: Any,
     ) -> Result:
         plans = self._hunts(variants, **options)
+        keep_replicates = check_flag("keep_replicates", keep_replicates)
         result = run.projected(
             past, fits, plans, key="plan", outcomes=outcomes, keep_replicates=keep_replicates
         )
         result.data.attrs["headline"] = "first_decade_strikes_mean century_rescaled_depletion_p5"
-        return result.extended(warnings=self.warnings)
+        return result.extended(warnings=implausible_settings(rule for _, rule in plans.values()))
 
     def review(
         self, trials: Any = ("GB01A", "GB01D", "GB07A"), replicates: int = 200, seed: int = 1
@@ -151,8 +158,8 @@ class MakahStudy(PcfgStudy):
         estimate, the chance that a survey of such a future would be as low, with that survey's CV and
         the trial's extra one. `falls` does the same for the fall from a series' highest to its last.
         """
-        with record.unrecorded():
-            old = study.read_study()
+        self._check_unedited()
+        old = study.read_study()
         result = old.condition(trials, replicates=replicates, seed=seed).project(
             1, keep_replicates=True
         )
@@ -201,29 +208,70 @@ def _chance(scores: Array) -> dict[str, Array]:
     }
 
 
-def _surveys(source: Source | None) -> pd.DataFrame:
-    """By default the bundled series and the figures since announced. Only the variants of 2012 go by
-    the hunt range's estimates, so a user's table may leave those out."""
+def _surveys(source: Source | None, replacements: dict[str, Source | None]) -> pd.DataFrame:
+    """By default the bundled series and the figures since announced. `replacements` are by area.
+
+    Only the variants of 2012 go by the hunt range's estimates, so a user's table may leave those out.
+    """
     if source is None:
-        parts = [
-            read_surveys(data_path(f"gray/{name}.csv"))
-            for name in ("abundance", "recent_abundance")
-        ]
+        names = ("abundance", "recent_abundance")
+        parts = [read_surveys(data_path(f"gray/{name}.csv")) for name in names]
     else:
         parts = [read_surveys(source)]
         if HUNT_RANGE not in set(parts[0]["area"]):
-            parts.append(
-                read_surveys(data_path("gray/abundance.csv")).query(f"area == '{HUNT_RANGE}'")
-            )
+            bundled = read_surveys(data_path("gray/abundance.csv"))
+            parts.append(bundled[bundled["area"] == HUNT_RANGE])
+            remark(parts[0], f"has no estimate for {HUNT_RANGE}, so the published ones are used.")
+    for area, replacement in replacements.items():
+        if replacement is None:
+            continue
+        for part in parts:
+            if (part["area"] == area).any():
+                remark(
+                    part, f"has estimates for {area}, which are replaced by a table of their own."
+                )
+        one_series = series.read_surveys(replacement, zeros=False).assign(area=area)
+        check_survey_years(one_series)
+        parts = [*(part[part["area"] != area] for part in parts), one_series]
     joined = pd.concat(parts).sort_values(["year", "area"], kind="stable")
     joined.attrs = parts[0].attrs
+    if any(replacement is not None for replacement in replacements.values()):
+        joined.attrs = parts[0].attrs | {"digest": ""}
     return joined
+
+
+def _with_northern_catches(taken: pd.DataFrame, source: Source) -> tuple[pd.DataFrame, set[int]]:
+    """The catches with these in place of the north's, and the years that they speak for."""
+    north = series.read_catches(source).assign(area="north")
+    replaced = (taken["area"] == "north") & taken["year"].isin(north["year"])
+    recorded = set(range(north["year"].min(), north["year"].max() + 1)) if len(north) else set()
+    return pd.concat([taken[~replaced], north]), recorded
+
+
+def _with_stand_in(
+    taken: pd.DataFrame, northern_catches: Source | None, stop: int
+) -> tuple[pd.DataFrame, list[int]]:
+    """The catches with a stand-in for each later year that no table of the north covers, and those years."""
+    attrs = taken.attrs
+    last = max(taken.loc[taken["area"] == "north", "year"], default=2010)
+    recorded: set[int] = set()
+    if northern_catches is not None:
+        taken, recorded = _with_northern_catches(taken, northern_catches)
+    stop = max(stop, max(taken["year"], default=0) + 1)
+    years = [year for year in range(last + 1, stop) if year not in recorded]
+    if years:
+        stand_in = {"year": years, "area": "north", "sex": "unknown", "catch": STAND_IN_CATCH}
+        taken = pd.concat([taken, pd.DataFrame(stand_in)])
+    taken.attrs = attrs
+    return taken, years
 
 
 def read_study(
     *,
     catches: Source | None = None,
     surveys: Source | None = None,
+    shore_counts: Source | None = None,
+    pcfg_estimates: Source | None = None,
     northern_catches: Source | None = None,
     die_offs: Source | None = None,
     trials: Source | None = None,
@@ -232,46 +280,26 @@ def read_study(
     loss_rate: float | None = None,
     **settings: Any,
 ) -> MakahStudy:
-    """As for `pcfg`. `northern_catches` replaces those in the north for its years, and a `loss_rate`
-    replaces that of every trial. Later years with no northern catch take a stand-in."""
+    """As for `pcfg`, with these further arguments.
+
+    shore_counts, pcfg_estimates: one series each, in place of that series in `surveys`.
+    northern_catches: in place of those in the north, for its years. Later years that no table covers
+        take a stand-in.
+    loss_rate: in place of that of every trial.
+    """
     chosen = settings_of(settings, Settings(), *(read_study.__kwdefaults__ or ()))
-    taken, seen = (
-        read_catches(data_path("gray/catches.csv") if catches is None else catches),
-        _surveys(surveys),
-    )
-    attrs = taken.attrs
-    if northern_catches is not None:
-        north = series.read_catches(northern_catches).assign(area="north")
-        taken = pd.concat(
-            [taken[(taken["area"] != "north") | ~taken["year"].isin(north["year"])], north]
-        )
-    last = max(taken.loc[taken["area"] == "north", "year"], default=2010)
-    years = range(
-        last + 1,
-        max(seen["year"].max() + 1, taken["year"].max() + 1, min(int(first_year or 0), 2300)),
-    )
-    if years:
-        taken = pd.concat(
-            [
-                taken,
-                pd.DataFrame(
-                    {"year": years, "area": "north", "sex": "unknown", "catch": STAND_IN_CATCH}
-                ),
-            ]
-        )
-    taken.attrs, known = (
-        attrs,
-        every_trial(data_path("gray/makah_trials.csv") if trials is None else trials),
-    )
+    taken = read_catches(data_path("gray/catches.csv") if catches is None else catches)
+    seen = _surveys(surveys, {SHORE: shore_counts, PCFG_RANGE: pcfg_estimates})
+    stop = max(seen["year"].max() + 1, min(int(first_year or 0), 2300))
+    taken, stand_in_years = _with_stand_in(taken, northern_catches, stop)
+    known = every_trial(data_path("gray/makah_trials.csv") if trials is None else trials)
     if loss_rate is not None:
-        known = {
-            name: replace(t, loss_rate=check_number("loss_rate", loss_rate, 0, 1))
-            for name, t in known.items()
-        }
+        rate = check_number("loss_rate", loss_rate, 0, 1)
+        known = {name: replace(trial, loss_rate=rate) for name, trial in known.items()}
     found = MakahStudy(assembled(taken, seen, first_year, die_offs), known, plans, chosen)
-    if years:
-        found.warnings = (
-            f"Northern catches in {series.year_ranges(list(years))} are a stand-in of "
-            f"{STAND_IN_CATCH} a year.",
+    if stand_in_years:
+        years = series.year_ranges(stand_in_years)
+        found.stand_ins = (
+            f"Northern catches in {years} are a stand-in of {STAND_IN_CATCH} a year.",
         )
     return found

@@ -1,5 +1,6 @@
 """Reading and checking all that the assessment of one stock needs."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -17,8 +18,10 @@ from whaletrials.errors import (
 from whaletrials.files import series
 from whaletrials.files.choices import Source
 from whaletrials.files.covariance import read_covariance
-from whaletrials.files.record import remark, warn
-from whaletrials.files.table import Column, read_table, refuse
+from whaletrials.files.indices import read_indices
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.reading import gathered, remark, warn
+from whaletrials.files.table import Column, refuse
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.life_history import LifeHistory
@@ -27,8 +30,8 @@ from whaletrials.running.streams import stream
 from whaletrials.studies.own_stock.model import Assessment, Prior
 
 MOST_CALVES_PER_FEMALE = 1.0
+_LARGEST_PLAUSIBLE_GROWTH = 0.3
 _PROBES, _FEWEST_POSSIBLE = 1024, 2
-_SERIES = Column("series", "text", default="index")
 
 
 def _prior(name: str, values: Any, low: float, high: float) -> Prior:
@@ -49,7 +52,7 @@ def _indices(source: Source | None) -> pd.DataFrame:
         return pd.DataFrame({"series": [], "year": [], "estimate": [], "cv": []}).astype(
             {"year": int}
         )
-    table = series.read_surveys(source, by=[_SERIES], zeros=False, what="index")
+    table = read_indices(source)
     alone = table.groupby("series")["year"].transform("size") < 2
     refuse(
         table, alone, None, "{series} has one point, which its own catchability would fit exactly"
@@ -73,9 +76,20 @@ def _multipliers(source: Source | None, taken: pd.DataFrame) -> dict[str, Prior]
             "series", "text", choices=names, default=None if names[1:] else next(iter(names), "")
         ),
         Column("mean", synonyms=("multiplier",), low=0.01, high=100),
-        Column("sd", synonyms=("se",), high=10, default=0.0),
+        Column("sd", synonyms=("se",), high=10, default=math.nan),
+        Column("cv", "cv", high=3, default=math.nan),
     ]
-    table = read_table(source, columns, "catch multiplier", key=["series"])
+    table = read_instructions(source, columns, "catch multiplier", key=["series"])
+    from_cv = table["cv"] * table["mean"]
+    disagree = (table["sd"] - from_cv).abs() > 0.01 * table["mean"]
+    refuse(table, disagree, "cv", "it disagrees with sd. Give one of the two")
+    table["sd"] = table["sd"].fillna(from_cv).fillna(0.0)
+    for name, mean in table.loc[table["mean"] < 1, ["series", "mean"]].to_numpy():
+        warn(
+            table,
+            f"a multiplier of {mean:g} for {name} means that fewer whales died than were reported. "
+            f"If it is the share that is struck and lost, the multiplier is {1 / (1 - mean):.3g}.",
+        )
     if others := [name for name in names if name not in set(table["series"])]:
         warn(table, f"it has no row for {', '.join(others)}, whose catches are taken as they are.")
     return {
@@ -196,11 +210,13 @@ def assessment(
     uniform. With no ends given, either runs from a quarter of the smallest estimate to five times
     the largest, plus all the catches for K. The recent year is by default that of the last survey.
     """
-    taken, seen, relative = (
-        series.read_catch_ranges(catches),
-        series.read_surveys(surveys),
-        _indices(indices),
-    )
+    with gathered() as readings:
+        taken = series.read_catch_ranges(catches)
+        seen = series.read_surveys(surveys)
+        series.check_same_area(taken, seen)
+        relative = _indices(indices)
+        multipliers = _multipliers(catch_multipliers, taken)
+        log_covariance = _covariance(covariance, seen)
     if (positive := seen[seen["estimate"] > 0]).empty:
         raise InputError(f"{seen.attrs['source']}: at least one estimate must be above zero.")
     first, levels = (
@@ -212,10 +228,7 @@ def assessment(
         None if year is None else check_whole(name, year, first, 3000)
         for name, year in dates.items()
     )
-    years, multipliers = (
-        _years([taken, seen, relative], recent, status),
-        _multipliers(catch_multipliers, taken),
-    )
+    years = _years([taken, seen, relative], recent, status)
     productivity, growth = _growth(model, life, msyr, levels, growth_rate)
     optional = {
         "msyl": levels,
@@ -236,6 +249,18 @@ def assessment(
     priors = {chosen: sizes.pop(chosen)} | growth | {"extra_cv": _prior("extra_cv", extra_cv, 0, 3)}
     priors |= {name: prior for name, prior in optional.items() if not prior.is_fixed} | multipliers
     priors |= {"catch_position": Prior(0, 1)} if (taken["low"] < taken["high"]).any() else {}
+    doubts = []
+    if capacity is not None and chosen == "recent_size":
+        doubts.append(
+            "carrying_capacity has no effect on the answer, since recent_size or recent_year puts the "
+            "prior on a recent size. It serves only the comparison with the other prior."
+        )
+    if productivity is not None:
+        doubts += life.warnings
+    elif (fastest := growth["growth_rate"].second) > _LARGEST_PLAUSIBLE_GROWTH:
+        doubts.append(
+            f"A growth rate of up to {fastest:.0%} a year is implausible for a whale or a seal."
+        )
     sums = taken.groupby(["series", "year"])[["low", "high"]].sum()
     problem = Assessment(
         years,
@@ -245,7 +270,7 @@ def assessment(
         },
         *(
             seen.reset_index(drop=True),
-            _covariance(covariance, seen),
+            log_covariance,
             relative,
             productivity,
             priors,
@@ -255,6 +280,8 @@ def assessment(
         recent_year=recent or int(positive["year"].max()),
         status_year=status or years.stop,
         least_size=check_number("least_size", least_size or 0, 0),
+        readings=tuple(readings),
+        doubts=tuple(doubts),
     )
     _check_possible(problem)
     return problem

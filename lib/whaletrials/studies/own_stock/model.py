@@ -15,6 +15,7 @@ from scipy.interpolate import RectBivariateSpline
 from scipy.optimize.elementwise import find_root
 from scipy.special import ndtri
 
+from whaletrials.files.reading import Reading
 from whaletrials.fitting.gaussian import gaussian_misfit
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.equilibrium import Productivity
@@ -69,6 +70,8 @@ class Assessment:
     recent_year: int
     status_year: int
     least_size: float = 0.0
+    readings: tuple[Reading, ...] = ()  # The accounts of its tables.
+    doubts: tuple[str, ...] = ()  # About its settings.
 
     @property
     def free(self) -> list[str]:

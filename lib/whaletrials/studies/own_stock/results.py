@@ -10,6 +10,7 @@ from whaletrials.errors import (
     MOST_YEARS,
     InputError,
     RunError,
+    check_flag,
     check_number,
     check_replicates,
     check_whole,
@@ -20,6 +21,7 @@ from whaletrials.fitting.posterior import interleaved, sampler_statistics, stuck
 from whaletrials.fitting.sampler import sample
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.single_stock import MATURE, ONE_PLUS
+from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.rules.rule import Rule
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import stream
@@ -159,6 +161,7 @@ def run(
     probability. The statistics that begin `other_prior_` are under the prior that was not chosen.
     """
     replicates, years = check(replicates, years, rules, need, growth_probability, growth_years)
+    keep_replicates = check_flag("keep_replicates", keep_replicates)
     runs = posterior(problem, seed, max(PARTICLES, -(-replicates // RUNS)))
     drawn, parts, most = (
         interleaved(runs),
@@ -206,9 +209,9 @@ def run(
     quantiles = dict(
         zip(problem.free, np.hstack([own["sampler_points"] for own in runs]), strict=False)
     )
-    result = with_fit_check(
-        result.extended(warnings=stuck(runs)), problem.residuals(drawn), prior_notes(quantiles)
-    )
+    warnings = [*problem.doubts, *implausible_settings(rules.values()), *stuck(runs)]
+    result = result.extended(warnings=warnings).with_readings(problem.readings)
+    result = with_fit_check(result, problem.residuals(drawn), prior_notes(quantiles))
     return _with_other_prior(result, problem, seed)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.files.choices import Source
-from whaletrials.files.record import remark
+from whaletrials.files.reading import remark
 from whaletrials.files.table import YEAR, Column, fail, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array

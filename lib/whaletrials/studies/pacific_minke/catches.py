@@ -9,7 +9,7 @@ import pandas as pd
 from whaletrials.errors import InputError, as_list, check_number, choose_one
 from whaletrials.files import series
 from whaletrials.files.choices import Source
-from whaletrials.files.record import remark
+from whaletrials.files.reading import remark
 from whaletrials.files.table import Column, fail, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array

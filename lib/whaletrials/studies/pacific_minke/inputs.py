@@ -9,7 +9,7 @@ import pandas as pd
 
 from whaletrials.errors import MOST_YEARS, InputError, as_list, check_number, check_whole
 from whaletrials.files.choices import Source
-from whaletrials.files.record import remark
+from whaletrials.files.reading import remark
 from whaletrials.files.table import fail
 from whaletrials.numerics.kernel import Array
 from whaletrials.studies.pacific_minke import bycatch as nets

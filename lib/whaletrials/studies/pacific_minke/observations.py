@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import InputError, unknown
+from whaletrials.errors import InputError, check_flag, unknown
 from whaletrials.files.choices import Source
 from whaletrials.files.series import read_surveys
 from whaletrials.files.table import Column, fail, read_table
@@ -19,7 +19,6 @@ from whaletrials.files.workspace import data_path, shown
 from whaletrials.population.steps import SEXES
 from whaletrials.studies.pacific_minke.biology import COMPONENTS
 from whaletrials.studies.pacific_minke.geography import (
-    AREA,
     AREAS,
     area_places,
     month_label,
@@ -67,14 +66,14 @@ def read_survey_table(source: Source | None) -> pd.DataFrame:
     """Surveys by year, area and months. An area may be a sum, such as 7CS+7CN."""
     source = data_path("wnp_minke/surveys.csv") if source is None else source
     months = Column("months", "text", ("month", "survey months", "period"))
-    names = read_table(source, [Column("area", "text", AREA.synonyms), months], "survey", key=[])
-    parsed(names, "area", area_places)
     extra = [
         Column("kind", "text", ("use",), required=False, blank=True, choices=_KINDS),
         Column("coverage", required=False, blank=True, low=0.001, high=1),
         Column("overdispersion", required=False, blank=True, low=1, high=1000),
     ]
-    frame = read_surveys(source, list(names["area"].unique()), [months], extra)
+    frame = read_surveys(source, areas=(), by=[months], extra=extra)
+    if "area" not in frame:
+        raise InputError(f"{frame.attrs['source']}: the survey table needs a column named 'area'.")
     for name, blank in {"kind": "", "coverage": np.nan, "overdispersion": np.nan}.items():
         frame[name] = frame.get(name, blank)
     zero = frame["estimate"] == 0
@@ -113,7 +112,7 @@ def read_evidence(surveys: Source | None = None, two_sided_strip: bool = False) 
         _bundled("genetic_assignments", [*assignments, Column("count", "whole")]),
         _bundled("mixing_proportions", [*proportions, Column("se", low=1e-6)]),
         _bundled("constraints", constraints),
-        2 if two_sided_strip else 1,
+        2 if check_flag("two_sided_strip", two_sided_strip) else 1,
     )
 
 

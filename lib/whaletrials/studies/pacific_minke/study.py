@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import as_list, check_names
+from whaletrials.files.reading import distinct, gathered
 from whaletrials.files.results import Result
 from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.studies.pacific_minke import assessment, checks, inputs, synthetic
+from whaletrials.studies.pacific_minke.bycatch import read_net_records
+from whaletrials.studies.pacific_minke.catches import read_direct
 from whaletrials.studies.pacific_minke.geography import month_label
 from whaletrials.studies.pacific_minke.observations import read_evidence
 from whaletrials.studies.pacific_minke.trials import read_trials
@@ -96,24 +99,26 @@ class PacificStudy(Study):
                 months=seen["months"].map(month_label)
             ),
         }
+        if all(given.get(name) is not None for name in ("catches", "bycatch", "set_nets")):
+            records = read_net_records(given["bycatch"], given["set_nets"])
+            self.tables["catches"] = read_direct(given["catches"])
+            self.tables["bycatch"] = records.bycatch
 
     def _run(
         self, trials: Any, hypotheses: Any, variants: Any = "all", years: int = 100
     ) -> inputs.Study:
+        self._check_unedited()
         catches = None if isinstance(variants, str) and variants == "all" else variants
-        run = inputs.prepare(
-            as_list(hypotheses) or self._hypotheses,
-            trials,
-            future_catches=catches,
-            years=years,
-            **self._given,
-        )
+        with gathered() as readings:
+            run = inputs.prepare(
+                as_list(hypotheses) or self._hypotheses,
+                trials,
+                future_catches=catches,
+                years=years,
+                **self._given,
+            )
+        self.readings = tuple(distinct(readings))  # Its tables are read afresh for each run.
         self.synthetic = synthetic.is_used_by(run)
-        if run.removals:
-            self.tables |= {
-                "catches": run.removals.catches,
-                "bycatch": run.removals.records.bycatch,
-            }
         return run
 
     def check(  # type: ignore[override]
@@ -126,7 +131,11 @@ class PacificStudy(Study):
         replicates: int = 0,
         starts: int = 3,
         recovery_sets: int = 0,
+        **options: Any,
     ) -> None:
+        check_names(
+            "option", options, ["hypotheses", "years", "replicates", "starts", "recovery_sets"]
+        )
         assessment.check_effort(self._run(trials, hypotheses, variants, years), replicates, starts)
         synthetic.check_sets(recovery_sets)
 
@@ -166,12 +175,13 @@ class PacificStudy(Study):
             )
             return with_fit_check(result, _residuals(fitted.fits))
 
-        def projector(_: Fits, variants: Any, years: int = 100) -> Result:
+        def projector(_: Fits, variants: Any, years: int = 100, **options: Any) -> Result:
+            check_names("option", options, ["years"])
             own = self._run(trials, hypotheses, variants, years)
             return finished(own, assessment.summarised(own, searches))
 
         result = finished(run, past)
-        return Fits(result.statistics, result.data, projector=projector)
+        return self._fits(result, projector)
 
     def best_sizes(self, hypotheses: Any, seed: int = 1, starts: int = 3) -> pd.DataFrame:
         """Each stock's `value`, in whales aged 1+, in the best fit of these hypotheses' baselines."""

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError, check_whole
-from whaletrials.files import record
+from whaletrials.files.reading import gathered
 from whaletrials.files.results import Result
 from whaletrials.files.table import Column, read_table
 from whaletrials.files.workspace import data_path
@@ -61,7 +61,7 @@ def is_used_by(study: Study) -> bool:
     """Whether a study was given any of the synthetic tables, or a copy of one."""
     if not (removals := study.removals):
         return False
-    with record.unrecorded():
+    with gathered():  # These tables are no part of the study.
         catches, *netting = files().values()
         invented = _contents(read_direct(catches), read_net_records(*netting))
     given = _contents(removals.catches, removals.records)
@@ -146,7 +146,7 @@ def truths(hypotheses: list[str]) -> dict[str, Truth]:
     }
     known = [hypothesis for hypothesis in hypotheses if hypothesis in values] or list(values)[:1]
     tables: dict[str, Any] = files()
-    with record.unrecorded():
+    with gathered():  # These tables are no part of the study.
         study = prepare(known, dispersal=DISPERSAL, **tables)
     return {key: _truth(model, values[key]) for key, model in study.models.items()}
 

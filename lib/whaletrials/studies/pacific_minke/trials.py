@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from whaletrials.errors import InputError, as_list, choose
 from whaletrials.files.choices import Source
-from whaletrials.files.table import Column, read_table
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.table import Column
 from whaletrials.files.workspace import data_path
 from whaletrials.population.life_history import COMPONENTS
 
@@ -48,7 +49,7 @@ def read_trials(source: Source | None = None) -> dict[str, Trial]:
     columns = [
         *(Column(name, "text") for name in texts),
         *(Column(name, "text", blank=True) for name in ("constraints", "description", "needs")),
-        Column("msyr", low=1e-4, high=0.2),
+        Column("msyr", low=1e-4, high=0.2, qualifier="msyr_on"),
         Column("msyr_on", "text", choices=COMPONENTS),
         Column("g0", low=0.01, high=1),
         Column("bycatch_level", "text", choices=("best", "high")),
@@ -56,7 +57,7 @@ def read_trials(source: Source | None = None) -> dict[str, Trial]:
         Column("bycatch_power", low=0.1, high=1),
     ]
     source = data_path("wnp_minke/trials.csv") if source is None else source
-    table = read_table(source, columns, "trial", key=["trial"])
+    table = read_instructions(source, columns, "trial", key=["trial"], named_by="trial")
     return {row["trial"]: Trial(**row) for row in table.to_dict("records")}
 
 

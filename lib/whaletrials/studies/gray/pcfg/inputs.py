@@ -8,7 +8,8 @@ import pandas as pd
 from whaletrials.errors import InputError, check_whole, choose_one
 from whaletrials.files import published, series
 from whaletrials.files.choices import Source
-from whaletrials.files.record import remark, warn
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.reading import Reading, reading_of, remark, warn
 from whaletrials.files.table import YEAR, Column, read_table, refuse
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
@@ -35,6 +36,7 @@ class Inputs:
     )  # scenario, first_year, last_year, and the ends of the prior on survival.
     tables: dict[str, pd.DataFrame]  # As they were read.
     as_published: bool = False
+    readings: tuple[Reading, ...] = ()
 
     def series(self, area: str) -> pd.DataFrame:
         """One series of estimates."""
@@ -48,16 +50,12 @@ class Inputs:
     def die_off_priors(self, scenario: str) -> dict[str, tuple[float, float]]:
         """The prior on each yearly survival, for the die-offs of every scenario and of this one."""
         table, known = self.die_offs, [name for name in self.die_offs["scenario"].unique() if name]
-        rows = table[
-            table["scenario"].isin(
-                [
-                    "",
-                    choose_one("scenario of die-offs", scenario, known)
-                    if scenario and known
-                    else "",
-                ]
+        if scenario and not known:
+            warn(
+                table, f"it names no scenario, so a trial's die_offs of {scenario!r} has no effect."
             )
-        ]
+        chosen = choose_one("scenario of die-offs", scenario, known) if scenario and known else ""
+        rows = table[table["scenario"].isin(["", chosen])]
         rows = rows[rows["first_year"] <= self.series(SHORE)["year"].max()].sort_values(
             "first_year"
         )
@@ -88,25 +86,26 @@ def read_catches(source: Source) -> pd.DataFrame:
 def read_surveys(source: Source) -> pd.DataFrame:
     """The three series of estimates."""
     seen = series.read_surveys(source, (SHORE, PCFG_RANGE, HUNT_RANGE), zeros=False)
-    refuse(
-        seen,
-        seen["year"] < FIRST_YEAR,
-        "year",
-        f"{{year}} is before {FIRST_YEAR}, when the model starts",
-    )
+    check_survey_years(seen)
     return seen
+
+
+def check_survey_years(seen: pd.DataFrame) -> None:
+    """Refuse an estimate from before the model starts."""
+    cause = f"{{year}} is before {FIRST_YEAR}, when the model starts"
+    refuse(seen, seen["year"] < FIRST_YEAR, "year", cause)
 
 
 def _die_offs(source: Source | None, last_count: int) -> pd.DataFrame:
     columns = [
-        Column("scenario", "text", default=""),
+        Column("scenario", "text", default="", groups=True),
         Column("first_year", "year", low=1969),
         Column("last_year", "year", high=2400, not_below="first_year"),
         Column("lowest", low=0.1, high=2, default=0.5),
         Column("highest", low=0.1, high=2, default=1.0),
     ]
     chosen = data_path("gray/die_offs.csv") if source is None else source
-    table = read_table(
+    table = read_instructions(
         chosen, columns, "die-off", key=["scenario", "first_year"], may_be_empty=True
     )
     refuse(table, table["highest"] <= table["lowest"], "highest", "it must be above lowest")
@@ -156,6 +155,7 @@ def assembled(
         seen[["year", "area", "estimate", "cv"]].reset_index(drop=True),
         *(biases, dying, {"catches": taken, "surveys": seen, "die_offs": dying}),
         first_year == earliest and published.applies("gray", taken, seen, biases, dying),
+        readings=tuple(map(reading_of, (taken, seen, biases, dying))),
     )
     for area in (SHORE, PCFG_RANGE, HUNT_RANGE):
         if not 0 < len(inputs.fitted(area)) <= 300:

@@ -12,7 +12,8 @@ import pandas as pd
 from whaletrials.errors import as_list, choose, choose_one, unknown
 from whaletrials.files import published
 from whaletrials.files.choices import Source
-from whaletrials.files.table import Column, read_table, refuse, warn_of_near_names
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.table import Column, refuse
 from whaletrials.files.workspace import data_path
 from whaletrials.rules.catalogue import resolve
 from whaletrials.rules.makah import LIMITS
@@ -175,9 +176,10 @@ def _check(table: pd.DataFrame) -> None:
 
 
 def _read(source: Source) -> dict[str, Plan]:
-    table = read_table(source, _columns(), "plan", key=["plan"]).sort_index()
+    table = read_instructions(
+        source, _columns(), "plan", key=["plan"], named_by="plan"
+    ).sort_index()
     _check(table)
-    warn_of_near_names(table, [column.name for column in _columns()])
     rows = table.assign(as_published=published.papers_rows("gray/plans.csv", table)).to_dict(
         "records"
     )
@@ -200,7 +202,7 @@ def _released_variants(base: Plan) -> dict[str, Plan]:
         Column("variant", "whole"),
         *(replace(column, default=math.nan) for column in optional),
     ]
-    table = read_table(path, columns, "variant", key=["variant"])
+    table = read_instructions(path, columns, "variant", key=["variant"])
     return {
         str(own.variant): replace(
             base,
@@ -220,11 +222,18 @@ def _released_variants(base: Plan) -> dict[str, Plan]:
 def read_plans(extra: Source | None = None) -> dict[str, Plan]:
     """The bundled plans, and those of a user's table, which replace any of the same name."""
     plans = _read(data_path("gray/plans.csv"))
-    return (
-        plans
-        | (_released_variants(plans["1"]) if "1" in plans else {})
-        | ({} if extra is None else _read(extra))
-    )
+    if "1" in plans:
+        plans |= _released_variants(plans["1"])
+    if extra is not None:
+        theirs = _read(extra)
+        names = {name.casefold() for name in theirs}
+        kept = {
+            name: plan
+            for name, plan in plans.items()
+            if name in theirs or name.casefold() not in names
+        }
+        plans = kept | theirs
+    return plans
 
 
 def plan_table(plans: Mapping[str, Plan]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from whaletrials.errors import check_number, check_whole
+from whaletrials.files.reading import readings_of
 from whaletrials.files.results import Result
 from whaletrials.fitting.diagnostics import prior_notes, with_fit_check
 from whaletrials.fitting.posterior import sampler_statistics, stuck
@@ -85,6 +86,7 @@ def assess(problems: dict[str, Problem], sampling: Sampling, seed: int) -> Resul
     ]
     warnings = [text for case, done in runs.items() for text in stuck(done, f"case {case}")]
     result = Result(pd.DataFrame(rows), data).extended(warnings=warnings)
+    result = result.with_readings(readings_of(problems))
     return with_fit_check(result, pd.concat(residuals), notes)
 
 

@@ -7,7 +7,9 @@ import pandas as pd
 from whaletrials.errors import choose, choose_one
 from whaletrials.files import published
 from whaletrials.files.choices import Source
-from whaletrials.files.table import Column, fail, read_table
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.reading import ByName, readings_of
+from whaletrials.files.table import Column, fail
 from whaletrials.files.workspace import data_path
 from whaletrials.studies.gray.pcfg.conditioning import PROGRAM_PRIORS, Prior, Problem, index_of
 from whaletrials.studies.gray.pcfg.inputs import PCFG_RANGE, SHORE, Inputs
@@ -30,7 +32,7 @@ _COLUMNS = [
 def read_cases(cases: Any, case_table: Source | None = None) -> pd.DataFrame:
     """The rows of the bundled table, or of a user's, that `cases` asks for, indexed by case."""
     source = data_path("gray/status_cases.csv") if case_table is None else case_table
-    table = read_table(source, _COLUMNS, "case", key=["case"])
+    table = read_instructions(source, _COLUMNS, "case", key=["case"], named_by="case")
     for name in ("msyl", "pulse"):
         for row in table.index[table[f"{name}_high"] < table[f"{name}_low"]]:
             raise fail(table, row, f"{name}_high", f"it is below {name}_low")
@@ -44,7 +46,8 @@ def problems(cases: pd.DataFrame, inputs: Inputs, priors: str = "program") -> di
     if choose_one("priors", priors, ("program", "paper")) == "paper":
         del shared["calving_interval"]
         shared |= {"max_pregnancy_rate": (0.3, 0.6), "size_1968_pcfg": (50, 300)}
-    return {str(name): _problem(case, inputs, shared) for name, case in cases.iterrows()}
+    found = {str(name): _problem(case, inputs, shared) for name, case in cases.iterrows()}
+    return ByName(found, readings=[*inputs.readings, *readings_of(cases)])
 
 
 def _problem(case: pd.Series, inputs: Inputs, shared: dict[str, Prior]) -> Problem:

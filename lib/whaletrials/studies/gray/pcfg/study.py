@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from whaletrials.errors import check_names
+from whaletrials.errors import check_flag, check_names
 from whaletrials.files.choices import Source
 from whaletrials.files.results import Result
+from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.studies.gray.pcfg import review, run
 from whaletrials.studies.gray.pcfg.inputs import Inputs, read_inputs
 from whaletrials.studies.gray.pcfg.plans import chosen_plans, hunt_plans, plan_table, read_plans
@@ -41,9 +42,11 @@ class PcfgStudy(Study):
         self.tables |= {"trials": trial_table(trials), "plans": plan_table(self._plans)}
 
     def _cases(self, trials: Any) -> dict[str, run.Case]:
+        self._check_unedited()
         return {trial.trial: (trial, self.settings) for trial in chosen(trials, self._trials)}
 
-    def _hunts(self, variants: Any, rule: Any = ()) -> run.Plans:
+    def _hunts(self, variants: Any, rule: Any = (), **options: Any) -> run.Plans:
+        check_names("option", options, ["rule", "keep_replicates"])
         names = (
             [name for name in self._plans if name.isdecimal()]
             if variants in ("all", ["all"])
@@ -65,7 +68,7 @@ class PcfgStudy(Study):
     def condition(self, trials: Any = "all", *, replicates: int = 200, seed: int = 1) -> Fits:
         """Draw each trial's posterior. Each of the `replicates` starts one future."""
         result, fits = run.conditioned(self._cases(trials), self.inputs, replicates, seed)
-        return Fits(result.statistics, result.data, projector=partial(self._project, fits))
+        return self._fits(result, partial(self._project, fits))
 
     def _project(
         self,
@@ -73,19 +76,23 @@ class PcfgStudy(Study):
         past: Result,
         variants: Any,
         *,
-        rule: Any = (),
         keep_replicates: bool = False,
+        **options: Any,
     ) -> Result:
         """The result also has the tables `criterion` and `screening`."""
-        plans, trials = self._hunts(variants, rule), [trial for trial, _ in fits.cases.values()]
+        plans = self._hunts(variants, **options)
+        trials = [trial for trial, _ in fits.cases.values()]
+        keep_replicates = check_flag("keep_replicates", keep_replicates)
         result = run.projected(past, fits, plans, keep_replicates=keep_replicates)
         if review.as_published(self.inputs, self.settings):
             result = review.with_printed(result, trials, [plan for plan, _ in plans.values()])
+        result = result.extended(warnings=implausible_settings(rule for _, rule in plans.values()))
         screening = review.screening(result, trials).reset_index()
         return result.extended(criterion=review.criterion(result, trials), screening=screening)
 
     def compare_settings(self, trial: str, replicates: int = 200, seed: int = 1) -> pd.DataFrame:
         """One trial's headline statistics under variant 1, with each setting changed in turn."""
+        self._check_unedited()
         (found,) = chosen(trial, every_trial() | self._trials)
         return review.compare_settings(found, self.inputs, replicates, seed)
 

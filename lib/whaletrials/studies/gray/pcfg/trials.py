@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import check_number, check_whole, choose_one
+from whaletrials.errors import check_flag, check_number, check_whole, choose_one
 from whaletrials.files import published
 from whaletrials.files.choices import Source
-from whaletrials.files.table import Column, read_table, warn_of_near_names
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.table import Column
 from whaletrials.files.workspace import data_path
 from whaletrials.studies.gray.pcfg.conditioning import (
     PAPER_PRIORS,
@@ -72,6 +73,8 @@ class Settings:
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", choose_one("priors", self.priors, ("program", "paper")))
         object.__setattr__(self, "survey_lag", check_whole("survey_lag", self.survey_lag, 1, 10))
+        for name in ("hypothesis_i_bias", "pulse_adds_whales", "north_takes_need"):
+            object.__setattr__(self, name, check_flag(name, getattr(self, name)))
         check_number("may_share", self.may_share, 0, 1)
         check_number("western_whales", self.western_whales, 0, 10_000)
 
@@ -111,10 +114,10 @@ def every_trial(source: Source | None = None) -> dict[str, Trial]:
         columns.append(
             Column(field.name, form, (), place < _NEEDED, place >= _NEEDED, *limits, choices)
         )
-    table = read_table(
-        data_path("gray/trials.csv") if source is None else source, columns, "trial", key=["trial"]
+    source = data_path("gray/trials.csv") if source is None else source
+    table = read_instructions(
+        source, columns, "trial", key=["trial"], named_by="trial"
     ).sort_index()
-    warn_of_near_names(table, [column.name for column in columns])
     rows = table.assign(as_published=published.papers_rows("gray/trials.csv", table)).to_dict(
         "records"
     )

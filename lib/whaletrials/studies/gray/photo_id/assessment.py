@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whaletrials.errors import check_replicates, choose_one
+from whaletrials.errors import check_flag, check_replicates
+from whaletrials.files.reading import readings_of
 from whaletrials.files.results import Result
 from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.running.store import Arrays
@@ -41,7 +42,7 @@ def _best_case(fits: dict[str, Arrays]) -> str:
 def check(transients: bool, replicates: int) -> bool:
     """`transients` as true or false, if it and `replicates` can be used."""
     check_replicates(replicates, least=0)
-    return bool(choose_one("value of transients", transients, [True, False]))
+    return check_flag("transients", transients)
 
 
 def assess(catalogue: Catalogue, cases: dict[str, Case], transients: bool = False) -> Result:
@@ -72,7 +73,8 @@ def assess(catalogue: Catalogue, cases: dict[str, Case], transients: bool = Fals
     notes = [f"These rates rest more on their priors than on the data: {weak}."] if weak else []
     residuals = residual_table(fit["forecasts"], catalogue.years).assign(case=chosen)
     result = with_fit_check(result, residuals, notes)
-    return result.extended(warnings=_warnings(catalogue, fits, chosen, transients))
+    result = result.extended(warnings=_warnings(catalogue, fits, chosen, transients))
+    return result.with_readings([*catalogue.readings, *readings_of(cases)])
 
 
 def _warnings(

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError, as_list, check_number, check_whole
-from whaletrials.files import record
 from whaletrials.files.choices import Source
 from whaletrials.files.encounters import NAMES, WHALE, read_sightings
+from whaletrials.files.reading import Reading, gathered, reading_of, remark
 from whaletrials.files.table import YEAR, Column, fail, read_table
 from whaletrials.numerics.kernel import Array
 from whaletrials.studies.gray.photo_id import stages
@@ -45,6 +45,7 @@ class Catalogue:
     match_chance: Array  # [year] Chance of a match, for an eastern breeder that is looked for.
     truth: dict[str, Array] = field(default_factory=dict)  # Known only if it is synthetic.
     remarks: tuple[str, ...] = ()  # What was set aside or assumed in reading it.
+    readings: tuple[Reading, ...] = ()  # The accounts of its tables.
 
     @property
     def surveyed(self) -> Array:
@@ -133,19 +134,21 @@ def read_catalogue(
     match_years: Any = (2006, 2019),
 ) -> Catalogue:
     """A catalogue from a table of whale and year, and any of the optional tables."""
-    reader = _Reader(sightings)
-    chances = match_chances(reader.years, match_chance, match_years)
-    if sexes is not None:
-        reader.add_sexes(sexes)
-    if calves is not None:
-        reader.add_births(calves, [_CALF, _BIRTH, replace(_MOTHER, required=False)], "calves")
-    if mothers is not None:
-        reader.add_births(mothers, [_CALF, _MOTHER, replace(_BIRTH, required=False)], "mothers")
-    reader.check_mothers()
-    reader.mark_calves()
-    if matches is not None:
-        reader.add_matches(matches, chances)
-    return replace(reader.catalogue, remarks=tuple(record.reading_of(reader.table).remarks))
+    with gathered() as readings:
+        reader = _Reader(sightings)
+        chances = match_chances(reader.years, match_chance, match_years)
+        if sexes is not None:
+            reader.add_sexes(sexes)
+        if calves is not None:
+            reader.add_births(calves, [_CALF, _BIRTH, replace(_MOTHER, required=False)], "calves")
+        if mothers is not None:
+            reader.add_births(mothers, [_CALF, _MOTHER, replace(_BIRTH, required=False)], "mothers")
+        reader.check_mothers()
+        reader.mark_calves()
+        if matches is not None:
+            reader.add_matches(matches, chances)
+    remarks = tuple(reading_of(reader.table).remarks)
+    return replace(reader.catalogue, remarks=remarks, readings=tuple(readings))
 
 
 def _read_sightings(source: Source) -> pd.DataFrame:
@@ -198,7 +201,7 @@ class _Reader:
     def remark(self, what: str, items: Iterable[object]) -> None:
         if names := list(dict.fromkeys(str(item) for item in items)):
             more = f" and {len(names) - 8:,} more" if names[8:] else ""
-            record.remark(self.table, f": {what}: {', '.join(names[:8])}{more}.")
+            remark(self.table, f": {what}: {', '.join(names[:8])}{more}.")
 
     def add_sexes(self, source: Source) -> None:
         sex = Column("sex", "text", ("gender",), blank=True, choices=_SEXES)
@@ -298,7 +301,7 @@ class _Reader:
             unused,
         )
         if looked_for.any() and not catalogue.matched.any():
-            record.remark(
+            remark(
                 self.table,
                 ": no photographic match counts. The fit takes it that Mexico was searched in "
                 "match_years and that none of these whales was found.",

@@ -8,7 +8,9 @@ from scipy import sparse
 
 from whaletrials.errors import choose
 from whaletrials.files.choices import Source
-from whaletrials.files.table import Column, read_table
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.reading import ByName, reading_of
+from whaletrials.files.table import Column
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
 from whaletrials.studies.gray.photo_id import stages
@@ -50,12 +52,14 @@ def read_cases(cases: Any = "all", case_table: Source | None = None) -> dict[str
     columns += [Column("classes", "whole", low=1, high=MOST_CLASSES)]
     columns += [Column(name, "flag") for name in _SWITCHES]
     source = data_path("sakhalin/cases.csv") if case_table is None else case_table
-    table = read_table(source, columns, "cases", key=["case"]).sort_index().set_index("case")
+    table = read_instructions(source, columns, "case", key=["case"], named_by="case")
+    table = table.sort_index().set_index("case")
     known = {
         name: Case(int(row["stocks"]), int(row["classes"]), **row[list(_SWITCHES)].to_dict())
         for name, row in table.iterrows()
     }
-    return {name: known[name] for name in choose("case", cases, known)}
+    chosen = {name: known[name] for name in choose("case", cases, known)}
+    return ByName(chosen, readings=[reading_of(table)])
 
 
 class Term(NamedTuple):

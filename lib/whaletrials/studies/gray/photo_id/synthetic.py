@@ -9,7 +9,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from whaletrials.files.table import Column, read_table
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.table import Column
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
 from whaletrials.running.streams import stream
@@ -30,7 +31,9 @@ _AGEING = np.array(
 def read_settings() -> Settings:
     """The bundled values that catalogues are drawn from."""
     columns = [Column("name", "text"), Column("value", low=-np.inf)]
-    table = read_table(data_path("sakhalin/synthetic.csv"), columns, "settings", key=["name"])
+    table = read_instructions(
+        data_path("sakhalin/synthetic.csv"), columns, "settings", key=["name"]
+    )
     return dict(zip(table["name"], table["value"], strict=True))
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from whaletrials.errors import InputError, unknown
 from whaletrials.files.choices import Source
-from whaletrials.files.record import remark
+from whaletrials.files.instructions import read_instructions
+from whaletrials.files.reading import remark
 from whaletrials.files.series import read_catches, read_surveys
 from whaletrials.files.table import YEAR, Column, fail, read_table
 from whaletrials.files.workspace import data_path
@@ -103,7 +104,9 @@ def read_mixing() -> pd.DataFrame:
     """Table 1: each exposure is a number, a case's chi_1 or chi_2, or a gamma to estimate."""
     columns = [Column("hypothesis", "text"), Column("stock", "text", choices=STOCKS)]
     columns += [_area(list(AREAS)), Column("exposure", "text")]
-    frame = read_table(_bundled("mixing"), columns, "mixing", key=["hypothesis", "stock", "area"])
+    frame = read_instructions(
+        _bundled("mixing"), columns, "mixing", key=["hypothesis", "stock", "area"]
+    )
     for row, text in frame["exposure"].items():
         if not re.fullmatch(r"\d+(\.\d+)?|chi_[12]|gamma_\d+", text):
             cause = f"{text!r} is not a number, chi_1, chi_2, or a name such as gamma_1"
@@ -126,7 +129,8 @@ def read_cases(source: Source | None, hypotheses: list[str]) -> dict[str, Case]:
         word,
         replace(word, name="northern_fleet", choices=FLEETS),
     ]
-    frame = read_table(_bundled("cases") if source is None else source, columns, "case")
+    source = _bundled("cases") if source is None else source
+    frame = read_instructions(source, columns, "case", named_by="case")
     for row in frame.index[frame["case"].str.casefold().duplicated()]:
         raise fail(frame, row, "case", "an earlier row has this name")
     rows = frame.rename(columns={"case": "name"}).to_dict("records")

@@ -45,6 +45,7 @@ READINGS: dict[str, dict[str, Any]] = {
     "chi_1": {"chi_1": statements.CHI_1},
 }
 _REFITS_A_TASK = 10
+_FUTURE = ("years", "northern_catch", "pcfg_catch")
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,6 +248,7 @@ def assess(request: Plan) -> Fits:
 
     def projector(_: Fits, variants: Any, **future: Any) -> Result:
         choose("variant", variants, ["constant catches"])
+        check_names("option", future, [*_FUTURE, "starts", "seed"])
         again = plan(request.inputs, list(found), replicates=request.replicates, **future)
         return projected(again.likelihoods)
 
@@ -273,13 +275,18 @@ class RangewideStudy(Study):
         }
 
     def check(self, trials: Any = "all", variants: Any = "all", **options: Any) -> None:
+        self._check_unedited()
+        check_names("option", options, ["starts", "replicates", "seed", *_FUTURE])
         plan(self.inputs, trials, **options)
 
     def condition(
         self, trials: Any = "all", *, replicates: int = 0, seed: int = 1, starts: int = 6
     ) -> Fits:
         """Fit each case from several `starts`, and refit to `replicates` simulated sets of data."""
-        return assess(plan(self.inputs, trials, starts=starts, replicates=replicates, seed=seed))
+        self._check_unedited()
+        fits = assess(plan(self.inputs, trials, starts=starts, replicates=replicates, seed=seed))
+        assert fits.projector is not None
+        return self._fits(fits, fits.projector)
 
 
 def read_study(**given: Source | None) -> RangewideStudy:

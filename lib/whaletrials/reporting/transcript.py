@@ -1,0 +1,187 @@
+"""What has been run in this kernel and what it showed, and whether that is one whole run."""
+
+import base64
+import difflib
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbformat import NotebookNode
+
+from whaletrials.reporting import session
+
+_ALIKE = 0.5  # A cell that ran before the transcript began is known only by its likeness.
+
+
+@dataclass(eq=False)
+class Execution:
+    """One run of one cell."""
+
+    source: str
+    identity: str = ""  # What JupyterLab calls the cell, if that is known.
+    began: float | None = None  # None if it ran before the transcript began.
+    outputs: list[dict[str, Any]] = field(default_factory=list)
+    failed: bool = False
+
+    @property
+    def label(self) -> str:
+        """How a message names its cell."""
+        return _label(self.source)
+
+    def is_of(self, cell: NotebookNode) -> bool:
+        """Whether it is a run of this saved cell, which may have been edited since it was saved."""
+        if self.identity and self.identity == cell.get("id"):
+            return True
+        if self.source.strip() == cell.source.strip():
+            return True
+        if self.began is not None or session.is_injected(self.source):
+            return False
+        lines = self.source.splitlines(), cell.source.splitlines()
+        return difflib.SequenceMatcher(None, *lines).ratio() >= _ALIKE
+
+
+class NotWhole(Exception):
+    """The cells have not been run once each, from top to bottom. The message says where."""
+
+
+def _label(source: str) -> str:
+    first_line = source.strip().partition("\n")[0]
+    return f"the cell that begins {first_line[:60]!r}"
+
+
+class Transcript:
+    """Every run of a cell in this kernel, in order."""
+
+    def __init__(self, kernel: Any) -> None:
+        earlier = kernel.history_manager.input_hist_raw[1:]
+        running = session.running_cell()[1]
+        if earlier and earlier[-1].strip() == running.strip():
+            earlier = earlier[:-1]
+        self.executions = [Execution(source) for source in earlier if source.strip()]
+        self._begin()
+        kernel.events.register("pre_run_cell", self._begin)
+        self._tap(kernel.display_pub, "publish", self._displayed)
+        self._tap(kernel.displayhook, "write_format_data", self._displayed)
+        self._tap(sys.stdout, "write", self._printed)
+        self._tap(kernel, "_showtraceback", self._failed)
+
+    @property
+    def running(self) -> Execution:
+        """The run of the cell that is running now."""
+        return self.executions[-1]
+
+    @staticmethod
+    def _tap(owner: object, name: str, listener: Callable[..., None]) -> None:
+        original = getattr(owner, name)
+
+        def both(*arguments: Any, **options: Any) -> Any:
+            listener(*arguments, **options)
+            return original(*arguments, **options)
+
+        setattr(owner, name, both)
+
+    def _begin(self, *_: object) -> None:
+        key, source = session.running_cell()
+        if not source.strip():
+            return
+        identity = "" if key == source else key
+        # Only the latest run of a cell can be part of a report, and pictures are large.
+        for earlier in self.executions:
+            if (earlier.identity or earlier.source) == key and identity:
+                earlier.outputs = []
+        self.executions.append(Execution(source, identity, began=time.time()))
+
+    def _displayed(self, data: Any, metadata: Any = None, *_: Any, **options: Any) -> None:
+        if options.get("transient"):  # Progress is rewritten in place, and then erased.
+            return
+        shown = {
+            kind: base64.b64encode(content).decode() if isinstance(content, bytes) else content
+            for kind, content in data.items()
+        }
+        output = {"output_type": "display_data", "data": shown, "metadata": metadata or {}}
+        self.running.outputs.append(output)
+
+    def _printed(self, text: str) -> None:
+        outputs = self.running.outputs
+        if not outputs or "text" not in outputs[-1]:
+            outputs.append({"output_type": "stream", "name": "stdout", "text": ""})
+        outputs[-1]["text"] += text
+
+    def _failed(self, *_: object) -> None:
+        self.running.failed = True
+
+    def whole_run(self, path: Path, set_up: Execution, finished: Execution) -> NotebookNode:
+        """The saved notebook with the sources and outputs of the run that made a report.
+
+        `set_up` made the `Report`, and `finished` finished it. Raises `NotWhole` unless every cell
+        down to that one has been run once, in order.
+        """
+        notebook = nbformat.read(path, 4)
+        cells = [
+            cell for cell in notebook.cells if cell.cell_type == "code" and cell.source.strip()
+        ]
+        start = self._start(cells, set_up)
+        end = self.executions.index(finished) + 1
+        saved_at = path.stat().st_mtime
+        ran: list[NotebookNode] = []
+        waiting = list(cells)
+        for execution in self.executions[start:end]:
+            if execution.failed:
+                raise NotWhole(f"{execution.label} failed")
+            if waiting and execution.is_of(waiting[0]):
+                cell = waiting.pop(0)
+            elif any(map(execution.is_of, ran)):
+                raise NotWhole(f"{execution.label} has been run again by itself")
+            elif any(map(execution.is_of, waiting)):
+                raise NotWhole(f"{_label(waiting[0].source)} was passed over")
+            elif execution.began is not None and execution.began < saved_at:
+                raise NotWhole(f"{execution.label} was run, but is not in the saved notebook")
+            else:
+                cell = _insert(notebook, after=ran, execution=execution)
+            _fill(cell, execution)
+            ran.append(cell)
+        for cell in waiting:
+            cell.update(outputs=[], execution_count=None)
+        for execution in self.executions[end:]:
+            if any(map(execution.is_of, ran)):
+                raise NotWhole(f"{execution.label} has been run again by itself")
+            for cell in filter(execution.is_of, waiting):
+                _fill(cell, execution)
+        return notebook
+
+    def _start(self, cells: list[NotebookNode], set_up: Execution) -> int:
+        """The place of the first cell's last run before the set-up."""
+        for place in range(self.executions.index(set_up), -1, -1):
+            if cells and self.executions[place].is_of(cells[0]):
+                return place
+        raise NotWhole("the first cell of the saved notebook has not been run")
+
+
+def _insert(
+    notebook: NotebookNode, after: list[NotebookNode], execution: Execution
+) -> NotebookNode:
+    """A place for a cell that is newer than the last save, or that papermill has added."""
+    cell: NotebookNode = nbformat.v4.new_code_cell()
+    if execution.identity:
+        cell.id = execution.identity
+    places = [place for place, other in enumerate(notebook.cells) if after and other is after[-1]]
+    notebook.cells.insert(places[0] + 1 if places else 0, cell)
+    return cell
+
+
+def _fill(cell: NotebookNode, execution: Execution) -> None:
+    cell.source = execution.source
+    if execution.began is not None:
+        cell.outputs = [] if execution.failed else list(map(nbformat.from_dict, execution.outputs))
+
+
+def transcript() -> Transcript | None:
+    """This kernel's transcript, which starts the first time that it is asked for."""
+    kernel = session.shell()
+    if kernel and not hasattr(kernel, "whaletrials_transcript"):
+        kernel.whaletrials_transcript = Transcript(kernel)
+    return getattr(kernel, "whaletrials_transcript", None)
