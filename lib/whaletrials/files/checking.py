@@ -1,5 +1,6 @@
 """Reading a table of unknown kind, to say how it would be read."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -74,8 +75,19 @@ def _as_any_kind(choices: Choices, kind: str | None) -> list[Reading]:
     if not found:
         closest = max(miss.matched for miss in misses.values())
         nearest = [str(miss) for miss in misses.values() if miss.matched == closest]
-        raise InputError("\nOr: ".join(nearest))
+        raise InputError(_without_repeats(nearest))
     return found
+
+
+def _without_repeats(messages: list[str]) -> str:
+    """The messages as alternatives, with each sentence only the first time that it comes."""
+    said: set[str] = set()
+    lines = []
+    for message in messages:
+        sentences = [text for text in re.split(r"(?<=[.?]) (?=[A-Z])", message) if text not in said]
+        said.update(sentences)
+        lines.append(" ".join(sentences))
+    return "\nOr: ".join(lines)
 
 
 def _other_sheets(choices: Choices, done: list[str]) -> list[Reading]:

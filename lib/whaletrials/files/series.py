@@ -342,7 +342,7 @@ def read_surveys(
     cause = "a zero needs a zero_multiplier, the estimate that one sighting would have given"
     refuse(frame, zero & ~(frame["zero_multiplier"] > 0), "estimate", cause)
     frame = frame.drop(columns=list(uncertainty.FORMS[1:]), errors="ignore")
-    total = f"{len(frame):,} estimates"
+    total = f"{len(frame):,} estimate{'' if len(frame) == 1 else 's'}"
     if is_index and "series" in frame:
         total = f"{frame['series'].nunique()} series, {len(frame):,} points"
     frame = scan.finish(frame, total, area)

@@ -23,7 +23,8 @@ def fail(frame: pd.DataFrame, row: Any, column: str | None, cause: str) -> Input
     """The error for a cell of a table from `read_table`, whose index holds the file's row numbers."""
     header = frame.attrs.get("headers", {}).get(column, column)
     where = f", column {header!r}" if column else ""
-    return InputError(f"{frame.attrs.get('source', 'table')}, row {row}{where}: {cause}.")
+    stop = "" if cause.endswith("?") else "."
+    return InputError(f"{frame.attrs.get('source', 'table')}, row {row}{where}: {cause}{stop}")
 
 
 def refuse(frame: pd.DataFrame, broken: Any, column: str | None, cause: str) -> None:

@@ -14,6 +14,7 @@ from whaletrials.errors import (
     check_number,
     check_whole,
     choose_one,
+    listed,
 )
 from whaletrials.files import series
 from whaletrials.files.choices import Source
@@ -22,6 +23,7 @@ from whaletrials.files.indices import read_indices
 from whaletrials.files.instructions import read_instructions
 from whaletrials.files.reading import gathered, remark, warn
 from whaletrials.files.table import Column, refuse
+from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.life_history import LifeHistory
@@ -182,6 +184,34 @@ def _check_possible(problem: Assessment) -> None:
             f"No trajectory can {what} with the prior on {name} ({prior}). Widen the priors, or check "
             "the catches and their units."
         )
+
+
+def yours_or_the_example(
+    catches: Source | None,
+    surveys: Source | None,
+    indices: Source | None = None,
+    covariance: Source | None = None,
+) -> tuple[Source, Source]:
+    """A user's catches and surveys, or with no data of theirs at all, those off West Greenland."""
+    if catches is not None and surveys is not None:
+        return catches, surveys
+    tables = {"catches": catches, "surveys": surveys, "indices": indices, "covariance": covariance}
+    given = [name for name, source in tables.items() if source is not None]
+    if not given:
+        return (
+            data_path("examples/west_greenland_catches.csv"),
+            data_path("examples/west_greenland_surveys.csv"),
+        )
+    # A fault in what was given is named first, since it must be mended whatever else is added.
+    if catches is not None:
+        series.read_catch_ranges(catches)
+    if surveys is not None:
+        series.read_surveys(surveys)
+    lacking = [name for name in ("catches", "surveys") if name not in given]
+    raise InputError(
+        f"You gave {listed(given)}, but no {' or '.join(lacking)}. Your data are never mixed with the "
+        "example's. The model needs catches, and at least one estimate of abundance in surveys."
+    )
 
 
 def assessment(
