@@ -28,6 +28,8 @@ class RunError(RuntimeError):
 class DataWarning(UserWarning):
     """A table was read, but may not mean what it was taken to. The message says how to settle it."""
 
+    reading: Any = None  # The account of that table. A warning about a setting has none.
+
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a mistyped name, with the nearest known one."""

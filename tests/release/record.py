@@ -8,11 +8,12 @@ import contextlib
 import json
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from tests.release import unpack
 
 from whaletrials.files import published
-from whaletrials.files.reading import readings_of
+from whaletrials.files import table as reader
 from whaletrials.files.workspace import BUNDLED
 from whaletrials.reporting import build, parameters, plan
 
@@ -26,9 +27,12 @@ def current(folders):
             for name, path in plan.reports().items():
                 defaults = {key: each.default for key, each in parameters.declared(path).items()}
                 found["parameters"][name] = defaults | found["parameters"].get(name, {})
-                namespace = build.check(plan.Run(name, path, {}, False))
-                for reading in (own for value in namespace.values() for own in readings_of(value)):
-                    note(found, reading.source.removeprefix("data/"), reading.table)
+                with mock.patch.object(reader, "attach", wraps=reader.attach) as attach:
+                    build.check(plan.Run(name, path, {}, False))
+                for call in attach.call_args_list:
+                    _, reading = call.args
+                    if "/synthetic/" not in reading.source:
+                        note(found, reading.source.removeprefix("data/"), reading.table)
     return found
 
 

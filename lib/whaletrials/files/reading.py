@@ -169,7 +169,7 @@ def inherit(reading: Reading, frame: object) -> None:
 
 def distinct(readings: Iterable[Reading]) -> list[Reading]:
     """The accounts, without any that says just what an earlier one does."""
-    return list({repr(reading): reading for reading in readings}.values())
+    return list({repr(reading): reading for reading in dict.fromkeys(readings)}.values())
 
 
 def remark(table: pd.DataFrame, text: str) -> None:
@@ -190,14 +190,16 @@ def warn(table: pd.DataFrame, text: str) -> None:
 def _raise_warning(reading: Reading, text: str) -> None:
     if text not in reading.warnings:
         reading.warnings.append(text)
-        warn_user(text)
+        warn_user(text, about=reading)
 
 
-def warn_user(text: str) -> None:
+def warn_user(text: str, about: Reading | None = None) -> None:
     """Raise a `DataWarning` from the user's own line of code."""
     frame = inspect.currentframe()
     level = 1
     while frame and Path(frame.f_code.co_filename).is_relative_to(PACKAGE):
         frame = frame.f_back
         level += 1
-    warnings.warn(text, DataWarning, stacklevel=level)
+    warning = DataWarning(text)
+    warning.reading = about
+    warnings.warn(warning, stacklevel=level)

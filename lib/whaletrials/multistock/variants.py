@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 
 from whaletrials.errors import choose_one, listed
+from whaletrials.files import published
 from whaletrials.files.choices import Choices, Source
 from whaletrials.files.instructions import read_instructions, scan_instructions
 from whaletrials.files.reading import Doubt, has_reading, remark, warn
@@ -27,8 +28,13 @@ def joined_areas(name: str, areas: Sequence[str], **options: bool) -> Column:
     return Column(name, "text", parse=tidy, **options)  # type: ignore[arg-type]
 
 
-def read_variants(source: Source | Choices, areas: Sequence[str], *extra: Column) -> pd.DataFrame:
-    """A row for each Small Area of each variant. Those of one Combination Area share its limit."""
+def read_variants(
+    source: Source | Choices, areas: Sequence[str], *extra: Column, paper: str = ""
+) -> pd.DataFrame:
+    """A row for each Small Area of each variant. Those of one Combination Area share its limit.
+
+    `paper` names a bundled table of variants. Rows that are as it has them raise no doubt.
+    """
     columns = [
         Column("variant", "text", groups=True),
         Column("combination_area", "text", default="", groups=True),
@@ -40,7 +46,7 @@ def read_variants(source: Source | Choices, areas: Sequence[str], *extra: Column
     if "combination_area" in scan.headers:
         scan.doubts += _named_na(scan)
     table = scan.finish(scan.keyed(key=[]))
-    _warn_of_lone_areas(table)
+    _warn_of_lone_areas(table, ~published.papers_rows(paper, table))
     seen: dict[tuple[str, str], object] = {}
     for row, own in table.iterrows():
         members = own["small_area"].split("+")
@@ -72,12 +78,12 @@ def _named_na(scan: Scan) -> Iterator[Doubt]:
         )
 
 
-def _warn_of_lone_areas(table: pd.DataFrame) -> None:
+def _warn_of_lone_areas(table: pd.DataFrame, in_doubt: pd.Series) -> None:
     """A Combination Area of one row shares its limit with nothing. That is harmless only if its label
     is just the name of that Small Area."""
     labelled = table[table["combination_area"] != ""]
     alone = labelled[~labelled.duplicated(["variant", "combination_area"], keep=False)]
-    for row, cells in alone.iterrows():
+    for row, cells in alone[in_doubt[alone.index]].iterrows():
         label, small_area = cells["combination_area"], cells["small_area"]
         parts = {part.strip().casefold() for part in label.split("+")}
         if parts != set(small_area.casefold().split("+")):

@@ -6,7 +6,7 @@ import os
 import platform
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
@@ -66,18 +66,27 @@ def _box(kind: str, html: str, place: str = "top") -> None:
     _show(f'<div class="{kind}" style="{_STYLES[kind]}"><p>{html}</p></div>', place)
 
 
-def _show_data_warnings() -> None:
-    """In a kernel, show them as the page does, and not as a line of stderr with a path in it."""
-    usual = warnings.showwarning
+class _WarningBoxes:
+    """In a kernel, shows a `DataWarning` as the page does, and not as a line of stderr with a path.
 
-    def show(message: Any, category: type[Warning], *place: Any, **options: Any) -> None:
-        if issubclass(category, DataWarning):
-            _box("warning", f"⚠ {escape(str(message))}", "lab")
-        else:
-            usual(message, category, *place, **options)
+    It keeps the accounts that were warned of, in case a notebook keeps nothing of such a table.
+    """
 
-    if session.shell() and usual.__module__ != __name__:
-        warnings.showwarning = show  # type: ignore[assignment]
+    def __init__(self) -> None:
+        self.doubted: list[Reading] = []
+        self._usual: Callable[..., None] = warnings.showwarning
+        if isinstance(self._usual, _WarningBoxes):
+            self._usual = self._usual._usual
+        if session.shell():
+            warnings.showwarning = self
+
+    def __call__(self, message: Any, category: type[Warning], *place: Any, **options: Any) -> None:
+        if not issubclass(category, DataWarning):
+            self._usual(message, category, *place, **options)
+            return
+        _box("warning", f"⚠ {escape(str(message))}", "lab")
+        if reading := getattr(message, "reading", None):
+            self.doubted.append(reading)
 
 
 def _summarise_figures() -> None:
@@ -125,7 +134,7 @@ class Report:
         self._finished: Execution | None = None
         if kernel := session.shell():
             kernel.events.register("post_run_cell", self._end_set_up)
-        _show_data_warnings()
+        self._boxes = _WarningBoxes()
         _summarise_figures()
         plots.use_style()
 
@@ -218,9 +227,12 @@ class Report:
         cell = session.running_cell()[0]
         return [text for text in dict.fromkeys(texts) if self._said.setdefault(text, cell) == cell]
 
+    def _readings(self, result: Result | None) -> list[Reading]:
+        return provenance.readings_behind(result, self._namespace, self._boxes.doubted)
+
     def _doubts(self, result: Result | None) -> list[str]:
         """All that must stand beside an answer from this result."""
-        readings = provenance.readings_behind(result, self._namespace)
+        readings = self._readings(result)
         doubts = [text for reading in readings for text in reading.warnings]
         doubts += result.warnings if result else []
         if patched := patches.warning():
@@ -243,7 +255,7 @@ class Report:
 
     def assumptions(self) -> None:
         """What had to be assumed about the files, unless it has been shown already."""
-        self._remark_on(provenance.readings_behind(None, self._namespace))
+        self._remark_on(self._readings(None))
 
     def _remark_on(self, readings: list[Reading]) -> None:
         for remark in self._unsaid(text for reading in readings for text in reading.remarks):
@@ -361,7 +373,7 @@ class Report:
             key: saved for key, saved in self._declarations().items() if key in self._values
         }
         values = {key: self._values[key] for key in self._declared}
-        readings = provenance.readings_behind(result, self._namespace)
+        readings = self._readings(result)
         libraries = ("numpy", "scipy", "pandas", "numba", "xarray")
         result.run = {
             "report": Path(name).stem,

@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,26 +16,46 @@ from whaletrials.files.workspace import notebooks
 from whaletrials.running.users_code import users_modules
 
 _MOST_ITEMS = 50  # Of a list or a dict that is searched for tables.
+_DEEPEST = 4
+_FILE = re.compile(r"(.+?\.(?:py|csv|tsv|txt|xlsx))(:|$)")
 
 
-def readings_behind(result: Result | None, namespace: Mapping[str, Any]) -> list[Reading]:
+def readings_behind(
+    result: Result | None, namespace: Mapping[str, Any], doubted: Iterable[Reading] = ()
+) -> list[Reading]:
     """The accounts that a result carries, and those of any other tables that the notebook holds.
 
-    Another reading of a file that the result has is a draft, such as one that a choice has settled.
+    `doubted` are those that have raised a warning, whether or not anything still holds them. Another
+    reading of a table that is already accounted for is a draft, such as one that a choice has settled.
     """
-    carried = result.readings if result is not None else []
-    sources = {(reading.what, reading.source) for reading in carried}
-    held = []
-    for name, value in list(namespace.items()):
-        if name.startswith("_") or name in ("In", "Out"):  # IPython keeps old outputs under these.
-            continue
-        items = list(value.values()) if type(value) is dict else value
-        inside = items[:_MOST_ITEMS] if type(items) in (list, tuple) else []
-        for thing in (value, *inside):
-            if result is None or not isinstance(thing, Result):
-                held += readings_of(thing)
-    others = [reading for reading in held if (reading.what, reading.source) not in sources]
-    return distinct([*carried, *others])
+    found = result.readings if result is not None else []
+    held = [
+        reading
+        for name, value in list(namespace.items())
+        # IPython keeps old outputs under these names, and another result is not this one's source.
+        if not (name.startswith("_") or name in ("In", "Out"))
+        and (result is None or not isinstance(value, Result))
+        for reading in readings_within(value)
+    ]
+    for others in (held, doubted):
+        known = {(reading.what, reading.source) for reading in found}
+        found += [reading for reading in others if (reading.what, reading.source) not in known]
+    return distinct(found)
+
+
+def readings_within(thing: object, depth: int = _DEEPEST) -> list[Reading]:
+    """The accounts that something carries, or else those of the tables that it holds."""
+    if found := readings_of(thing):
+        return found
+    parts: Iterable[object] = ()
+    if isinstance(thing, dict):
+        parts = thing.values()
+    elif isinstance(thing, list | tuple):
+        parts = thing
+    elif type(thing).__module__.startswith("whaletrials.") and type(thing).__name__ != "Report":
+        parts = getattr(thing, "__dict__", {}).values()
+    inside = islice(parts, _MOST_ITEMS if depth else 0)
+    return [reading for part in inside for reading in readings_within(part, depth - 1)]
 
 
 def files_behind(
@@ -47,10 +68,10 @@ def files_behind(
     # A notebook may also name a file of rules in its code.
     code = "\n".join(namespace.get("_ih", []))
     named += re.findall(r"""["']([^"'\n]+\.py:\w+)""", code)
-    paths = [Path(found[1]) for item in named if (found := re.match(r"(.+\.py):", item))]
+    paths = [Path(found[1]) for item in named if (found := _FILE.match(item))]
     for path in paths:
         with contextlib.suppress(InputError):
-            files |= checksum(path, read_bytes(path))
+            files = checksum(path, read_bytes(path)) | files
     for path in users_modules().values():
         if path.suffix == ".py" and path.parent == folder:
             with contextlib.suppress(InputError):

@@ -39,7 +39,9 @@ class MinkeStudy(MultiStockStudy):
         survey_combinations: Source | None = None,
     ) -> None:
         self._trials, self._data = dict(trials), data
-        self._variants = read_variants(bundled("variants", variants), AREAS)
+        self._variants = read_variants(
+            bundled("variants", variants), AREAS, paper="na_minke/variants.csv"
+        )
         self._plan = read_survey_plan(bundled("survey_plan", survey_plan), AREAS)
         self._combinations = management.read_combinations(
             bundled("survey_combinations", survey_combinations)
