@@ -70,7 +70,8 @@ def _scan_encounters(choices: Choices) -> tuple[Scan, pd.DataFrame]:
 
 def _header_of_years(choices: Choices) -> Header | None:
     """The header, if the table has a row for each animal and a column for each year."""
-    names = set(map(simplified, ["whale", *NAMES, *choices.columns.get("whale", [])]))
+    chosen = [text for text in choices.columns.get("whale", []) if not text.startswith("#")]
+    names = set(map(simplified, ["whale", *NAMES, *chosen]))
     nameless = None
     for grid in open_to_choice(choices, "sightings"):
         for start, (_, cells) in enumerate(grid.rows[:_SEARCHED_ROWS]):

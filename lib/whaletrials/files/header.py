@@ -256,10 +256,21 @@ def find_header(choices: Choices, layout: Layout) -> Header:
             f"{choices.source}: sheets {titles} could each be the {layout.what} table. "
             f"Choose one, as in {choices.advice('sheet=NAME')}."
         )
+    if any(map(_is_evenly_delimited, found)):
+        found = [
+            header for header in found if header.grid.delimiter != SPACES or not header.lacking
+        ]
     header = max(fitting or found, key=lambda header: (not header.foreign, header.score()))
     _check(header, layout, choices)
     _name_chosen_places(header, choices)
     return header
+
+
+def _is_evenly_delimited(header: Header) -> bool:
+    """Whether a delimiter parts this header and the rows below it alike, so that spaces do not."""
+    below = header.grid.rows[header.start + 1 : header.start + 6]
+    widths = {len(header.texts), *(len(cells) for _, cells in below if any(cells))}
+    return header.grid.delimiter not in ("", SPACES) and len(widths) == 1 and len(header.texts) > 1
 
 
 def _is_whole(header: Header) -> bool:

@@ -37,7 +37,7 @@ class Contents:
     """What a study's folder or workbook holds."""
 
     tables: dict[str, Choices] = field(default_factory=dict)
-    unread_tables: list[str] = field(default_factory=list)  # Each with the reason.
+    unread_tables: dict[str, str] = field(default_factory=dict)  # By file or sheet, the reason.
     other_files: list[str] = field(default_factory=list)  # Documents, pictures and the like.
 
 
@@ -56,8 +56,8 @@ def find_tables(study: str | Path, given: Mapping[str, Source | None]) -> Conten
         _add_choices(contents.tables, table)
     contents.tables |= replaced
     if lacking := [name for name in REQUIRED if name not in contents.tables]:
-        near = difflib.get_close_matches(lacking[0], contents.unread_tables, n=1, cutoff=0.25)
-        hint = f" It has {near[0]}." if near else ""
+        near = difflib.get_close_matches(lacking[0], contents.unread_tables, n=1, cutoff=0.5)
+        hint = f" It has {near[0]}, which {contents.unread_tables[near[0]]}." if near else ""
         raise InputError(f"{shown(path)} has no table called {' or '.join(lacking)}.{hint}")
     return contents
 
@@ -81,8 +81,8 @@ def _add(contents: Contents, name: str, label: str, choices: Choices) -> None:
         contents.tables[name] = replace(choices, study_table="" if name == "choices" else name)
     elif name not in _FOR_NOTES:
         near = difflib.get_close_matches(name, _KNOWN, n=1)
-        hint = f", though {near[0]} is" if near else ""
-        contents.unread_tables.append(f"{label}, which is not the name of a table{hint}")
+        hint = f" (is it {near[0]}, misspelt?)" if near else ""
+        contents.unread_tables[label] = f"is not the name of a table{hint}"
 
 
 def _in_folder(folder: Path, replaced: Mapping[str, Choices]) -> Contents:
@@ -103,7 +103,7 @@ def _in_folder(folder: Path, replaced: Mapping[str, Choices]) -> Contents:
                 "move it out of the folder."
             )
         if is_missed or (is_spreadsheet and name not in _FOR_NOTES):
-            contents.unread_tables.append(f"{file.name}, which is neither CSV nor xlsx")
+            contents.unread_tables[file.name] = "is neither CSV nor xlsx"
         elif name not in _FOR_NOTES:
             contents.other_files.append(file.name)
     return contents
@@ -115,9 +115,9 @@ def _in_workbook(path: Path) -> Contents:
         sheet = grid.sheet or ""
         name = _table_name(sheet.removesuffix(".csv"))
         if grid.hidden and grid.rows:
-            contents.unread_tables.append(f"the sheet {sheet!r}, which is hidden")
+            contents.unread_tables[f"sheet {sheet!r}"] = "is hidden"
         elif not grid.hidden and (grid.rows or name in _KNOWN):
-            _add(contents, name, f"the sheet {sheet!r}", Choices(str(path), sheet=sheet))
+            _add(contents, name, f"sheet {sheet!r}", Choices(str(path), sheet=sheet))
     return contents
 
 

@@ -31,6 +31,7 @@ def warn_of_loose_ends(tables: Tables, given: Mapping[str, Any]) -> None:
     _warn_of_rows_for_one_trial(tables)
     _warn_of_idle_settings(tables, given)
     _warn_of_mortality(tables, given)
+    _warn_of_extra_cv(tables, given)
     _remark_on_shares(tables)
 
 
@@ -90,7 +91,8 @@ def _warn_of_idle_settings(tables: Tables, given: Mapping[str, Any]) -> None:
         if is_set and (table := _changed(tables, given, name)) is not None:
             warn(table, f"{name} has no effect, since {reason}.")
     for name in ("title", "synthetic"):
-        if name in tables["trials"] and _changed(tables, {}, name) is not None:
+        cells = tables["trials"].get(name, pd.Series()).dropna()
+        if any(cell not in ("", given.get(name)) for cell in cells):
             warn(
                 tables["trials"], f"{name} has no effect here. It is a setting of the whole study."
             )
@@ -102,6 +104,17 @@ def _warn_of_mortality(tables: Tables, given: Mapping[str, Any]) -> None:
     for table, text in stated:
         if text and (doubt := implausible_mortality([float(rate) for rate in text.split(",")])):
             warn(table, doubt)
+
+
+def _warn_of_extra_cv(tables: Tables, given: Mapping[str, Any]) -> None:
+    stated = [(tables["study"], given.get("extra_cv", 0))]
+    stated += [(tables["trials"], cv) for cv in tables["trials"].get("extra_cv", [])]
+    for table, cv in stated:
+        if cv > 1:
+            warn(
+                table,
+                f"an extra_cv of {cv:g} is implausible. If {cv:g}% is meant, write {cv / 100:g}.",
+            )
 
 
 def _remark_on_shares(tables: Tables) -> None:

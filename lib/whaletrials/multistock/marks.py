@@ -45,7 +45,7 @@ def recoveries_of(
         ],
         "recoveries": np.c_[
             release, found["recovery_year"] - years.start, found["recovery_area"].map(place)
-        ],
+        ].astype(int),
         "counts": found["count"].to_numpy(),
     }
 

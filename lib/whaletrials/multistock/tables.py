@@ -108,6 +108,16 @@ def _rules(mixing: pd.DataFrame, hunts: list[str]) -> dict[str, tuple[list[Colum
     }
 
 
+def read_optional(
+    name: str, source: Source | Choices, mixing: pd.DataFrame, hunts: list[str]
+) -> pd.DataFrame:
+    """One of the optional tables, whose stocks, areas and hunts must be these."""
+    columns, keys = _rules(mixing, hunts)[name]
+    key = [column.name for column in columns[:keys]]
+    reader = read_instructions if name in _INSTRUCTIONS else read_table
+    return reader(source, columns, name, key=key, may_be_empty=True).sort_index()
+
+
 def read_tables(
     study: str | Path, given: Mapping[str, Source | None]
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
@@ -115,8 +125,8 @@ def read_tables(
     contents = find_tables(study, given)
     sources = contents.tables
     table, values = settings.read_settings(sources["study"])
-    for unread in contents.unread_tables:
-        warn(table, f"beside it is {unread}. That is not read.")
+    for unread, reason in contents.unread_tables.items():
+        warn(table, f"{unread} is beside it, but {reason}, and is not read.")
     if contents.other_files:
         remark(
             table, f"has other files beside it, which are not read: {listed(contents.other_files)}."
@@ -128,10 +138,7 @@ def read_tables(
 
     def read(name: str, hunts: list[str]) -> None:
         if name in sources:
-            columns, keys = _rules(mixing, hunts)[name]
-            key = [column.name for column in columns[:keys]]
-            reader = read_instructions if name in _INSTRUCTIONS else read_table
-            rows = reader(sources[name], columns, name, key=key, may_be_empty=True).sort_index()
+            rows = read_optional(name, sources[name], mixing, hunts)
             # Marks that were never recovered are data too.
             if len(rows) or (name == "tag_recoveries" and "tag_releases" in tables):
                 tables[name] = rows
