@@ -1,37 +1,26 @@
-import json
-from pathlib import Path
+"""The notebooks of release 0.1 still render, and give the values that they gave."""
 
-import pandas as pd
+import numpy as np
 import pytest
-from tests.release import unpack
+from tests.release import comparing, unpack
+from tests.release.running import render
+from tests.release.small_runs import SMALL
 
-import whaletrials
-from whaletrials.cli import main
-
-SMALL = {
-    "cla_tuning": "trials=T1-D1 variants=C replicates=20 tune=C tuning_replicates=20",
-    "fin_conditioning": "trials=NF-B1-1 replicates=2 starts=4",
-    "fin_trials": "trials=NF-B1-1 variants=V1,V5 replicates=2 starts=4",
-    "gray_rangewide": "cases=3a starts=1 replicates=2",
-    "na_minke_trials": "trials=NM01-4 variants=V1 replicates=2 starts=1 years=20",
-    "pcfg_status": "particles=200 moves=4 runs=2",
-    "pcfg_trials": "trials=GB01A replicates=10 settings_trial=none",
-    "sakhalin_photo_id": "cases=A replicates=2",
-    "stock_trials": "replicates=10 years=20",
-    "wnp_minke": "hypotheses=A replicates=2 starts=1",
-    "wnp_strike": "replicates=1000",
-    "yield_curves": "",
-}
-COMPARED = ("fin_conditioning", "fin_trials", "pcfg_trials", "wnp_strike", "cla_tuning")
-STATISTICS = json.loads(Path(__file__).with_name("statistics_0_1.json").read_text())
+# The tutorial makes no report. It is run with the notebooks of release 0.2.
+REPORTS = [name for name in SMALL["0.1"] if name != "tutorial"]
 
 
-@pytest.mark.parametrize("name", SMALL)
-def test_a_folder_made_by_the_release_still_renders(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(unpack(tmp_path))
-    assert main(["report", name, *(f"-p{pair}" for pair in SMALL[name].split())]) == 0
-    result = whaletrials.load(f"reports/{name}")
-    assert result.run["answer"] and "<img" in Path(f"reports/{name}/report.html").read_text("utf-8")
-    assert set(STATISTICS[name]) <= set(result.statistics["statistic"])
-    if name in COMPARED:
-        assert pd.notna(result.statistics["published"]).any()
+@pytest.mark.parametrize("name", REPORTS)
+def test_a_folder_made_by_the_release_still_renders_the_same_values(name, tmp_path):
+    statistics = render(name, release="0.1", folder=unpack(tmp_path, release="0.1"))
+    comparing.assert_as_released(name, release="0.1", statistics=statistics)
+
+
+@pytest.mark.parametrize("name", comparing.CHANGED_IN_0_2)
+def test_each_listed_change_covers_a_value_that_did_change(name):
+    before = comparing.recorded(name, notebook_of="0.1", run_by="0.1")
+    after = comparing.recorded(name, notebook_of="0.1", run_by="0.2")
+    rows = comparing.beside(released=before, current=after)
+    changed = rows[~np.isclose(rows["value_now"], rows["value"], equal_nan=True)]
+    for change in comparing.CHANGED_IN_0_2[name]:
+        assert change.covers(changed).any(), change.pattern
