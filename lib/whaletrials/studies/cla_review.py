@@ -19,7 +19,7 @@ from whaletrials.errors import (
 )
 from whaletrials.files.results import Result
 from whaletrials.rules.catalogue import resolve
-from whaletrials.rules.cla import TUNINGS
+from whaletrials.rules.cla import TUNINGS, is_tuning
 from whaletrials.rules.rule import Rule
 from whaletrials.trials import single_stock
 from whaletrials.trials.comparison import PRINTED, described, read_published, with_published
@@ -196,6 +196,15 @@ def check_tuning(variants: Any, replicates: int, target: float | None) -> list[s
         check_number("target", target, 0, 1, strict=True)
     names = [name for name in as_list(variants) if str(name).casefold() != "none"]
     return choose("variant to tune", names, TUNED) if names else []
+
+
+def takes_zero_closes_hunt(variants: Any) -> bool:
+    """Whether any of these rules is a tuning of the CLA that does not set `zero_closes_hunt` itself."""
+    for variant in as_list(variants):
+        name, _, settings = str(variant).partition("(")
+        if is_tuning(name) and "zero_closes_hunt" not in settings:
+            return True
+    return False
 
 
 def retune(

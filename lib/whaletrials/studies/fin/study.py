@@ -73,6 +73,16 @@ class FinStudy(MultiStockStudy):
     def chosen(self, trials: Any) -> list[str]:
         return chosen(trials, self._trials)
 
+    def has_own_trial(self, trials: Any) -> bool:
+        """Whether any of these trials has a row that is not the paper's."""
+        rows = self.tables["trials"].loc[self.chosen(trials)].reset_index()
+        return not papers_rows("fin/trials.csv", rows).all()
+
+    def has_own_hypothesis(self, trials: Any) -> bool:
+        """Whether any of these trials has a hypothesis that is not the paper's."""
+        hypotheses = [self._trials[name].assumptions.hypothesis for name in self.chosen(trials)]
+        return not all(hypothesis.as_published for hypothesis in hypotheses)
+
     def search(self, starts: int | None) -> tuple[int, int | None]:
         return starts or 12, None
 

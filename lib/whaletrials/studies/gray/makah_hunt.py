@@ -132,6 +132,16 @@ class MakahStudy(PcfgStudy):
             for label, own in hunt_plans(plans, [*functions, *as_list(rule)]).items()
         }
 
+    def has_own_plan(self, plans: Any) -> bool:
+        """Whether any of these plans differs from the bundled one of its name, or has none."""
+        return not all(plan.as_published for plan, _ in self._hunts(plans).values())
+
+    def needs_hunt_range(self, plans: Any) -> bool:
+        """Whether the estimates near the hunt act, through a plan or by being the latest estimates."""
+        latest = self.inputs.surveys.groupby("area")["year"].max()
+        delays_management = latest[HUNT_RANGE] > max(latest[SHORE], latest[PCFG_RANGE])
+        return bool(delays_management) or self.reads_hunt_range(plans)
+
     def _project(
         self,
         fits: run.Conditioned,

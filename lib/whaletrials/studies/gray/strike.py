@@ -24,6 +24,7 @@ MOST_DRAWS = 10_000_000
 _KEPT_DRAWS = 50_000  # For the plots and variance shares, however few replicates are asked for.
 _SLICES = 100
 _LARGEST_LOG = 20
+_LARGEST_PLAUSIBLE_CV = 1.0
 
 
 def _pair(name: str, values: Any, high: float = np.inf) -> list[float]:
@@ -54,6 +55,35 @@ def lognormal(name: str, mean: float, cv: float, factor: float = 1.0) -> Any:
     mean = check_number(name, mean, 0, strict=True) * check_number("calf_factor", factor, 1, 2)
     variance = np.log1p(check_number(f"The CV of {name}", cv, 0, 10, strict=True) ** 2)
     return stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2))
+
+
+def implausible_cvs(**cvs: float) -> list[str]:
+    """A warning for each of these CVs that is so large that it may be a percentage."""
+    return [
+        f"{name} is {cv:g}, which is implausible. A CV is a fraction: write {cv / 100:g} for {cv:g}%."
+        for name, cv in cvs.items()
+        if cv > _LARGEST_PLAUSIBLE_CV
+    ]
+
+
+def implausible_shapes(**shapes: Any) -> list[str]:
+    """A warning for each of these beta distributions whose shapes look like shares themselves."""
+    return [
+        f"Both shapes of {name} are under 1, which is implausible: the share would then most likely "
+        "be near 0 or near 1. The shapes are like counts, so 28 whales in 100 are 28,72."
+        for name, pair in shapes.items()
+        if max(_pair(name, pair)) < 1
+    ]
+
+
+def implausible_spreads(**logs: Any) -> list[str]:
+    """A warning for each of these means and SDs of a log abundance whose SD may be a percentage."""
+    return [
+        f"The SD in {name} is {sd:g}, which is implausible. It is that of a logarithm, and so is "
+        "close to a CV written as a fraction."
+        for name, pair in logs.items()
+        if (sd := _pair(name, pair)[1]) > _LARGEST_PLAUSIBLE_CV
+    ]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,15 @@
 """Any one stock: conditioning on its own catches and surveys, and trials of rules on the result."""
 
 from whaletrials.studies.own_stock.inputs import assessment, yours_or_the_example
-from whaletrials.studies.own_stock.results import check, presses_on_prior, run
+from whaletrials.studies.own_stock.results import are_constant, check, presses_on_prior, run
 from whaletrials.trials.evidence import trend
 
-__all__ = ["assessment", "check", "presses_on_prior", "run", "trend", "yours_or_the_example"]
+__all__ = [
+    "are_constant",
+    "assessment",
+    "check",
+    "presses_on_prior",
+    "run",
+    "trend",
+    "yours_or_the_example",
+]

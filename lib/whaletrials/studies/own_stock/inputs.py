@@ -33,6 +33,7 @@ from whaletrials.studies.own_stock.model import Assessment, Prior
 
 MOST_CALVES_PER_FEMALE = 1.0
 _LARGEST_PLAUSIBLE_GROWTH = 0.3
+_LARGEST_PLAUSIBLE_CV = 1.0
 _PROBES, _FEWEST_POSSIBLE = 1024, 2
 
 
@@ -280,6 +281,10 @@ def assessment(
     priors |= {name: prior for name, prior in optional.items() if not prior.is_fixed} | multipliers
     priors |= {"catch_position": Prior(0, 1)} if (taken["low"] < taken["high"]).any() else {}
     doubts = []
+    if (widest := priors["extra_cv"].second) > _LARGEST_PLAUSIBLE_CV:
+        doubts.append(
+            f"An extra_cv of up to {widest:g} is implausible. A CV is a fraction: write 0.2 for 20%."
+        )
     if capacity is not None and chosen == "recent_size":
         doubts.append(
             "carrying_capacity has no effect on the answer, since recent_size or recent_year puts the "

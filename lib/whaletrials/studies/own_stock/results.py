@@ -23,6 +23,7 @@ from whaletrials.numerics.kernel import Array
 from whaletrials.population.single_stock import MATURE, ONE_PLUS
 from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.rules.rule import Rule
+from whaletrials.rules.simple import constant_catch
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import stream
 from whaletrials.running.tasks import batches, regrouped, run_tasks
@@ -140,6 +141,11 @@ def check(
     return check_whole(
         "replicates", check_replicates(replicates, 2 * years * len(rules)), 2, 20_000
     ), years
+
+
+def are_constant(rules: dict[str, Rule]) -> bool:
+    """Whether every rule is a constant catch, so that none reads a survey or revises its limit."""
+    return all(getattr(rule, "func", rule) is constant_catch for rule in rules.values())
 
 
 def run(

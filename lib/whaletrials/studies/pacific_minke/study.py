@@ -121,6 +121,11 @@ class PacificStudy(Study):
         self.synthetic = synthetic.is_used_by(run)
         return run
 
+    def stocks(self, trials: Any = (), hypotheses: Any = ()) -> set[str]:
+        """The stocks of all the trials that `condition` would run on these arguments."""
+        models = self._run(trials, hypotheses).models.values()
+        return {stock for model in models for stock in model.mixing.stocks}
+
     def check(  # type: ignore[override]
         self,
         trials: Any = (),

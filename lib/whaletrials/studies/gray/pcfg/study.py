@@ -1,5 +1,6 @@
 """The PCFG trials of 2012, as a study."""
 
+import math
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,8 @@ from whaletrials.errors import check_flag, check_names
 from whaletrials.files.choices import Source
 from whaletrials.files.results import Result
 from whaletrials.rules.plausibility import implausible_settings
+from whaletrials.rules.rule import Rule
+from whaletrials.rules.simple import constant_catch
 from whaletrials.studies.gray.pcfg import review, run
 from whaletrials.studies.gray.pcfg.inputs import Inputs, read_inputs
 from whaletrials.studies.gray.pcfg.plans import chosen_plans, hunt_plans, plan_table, read_plans
@@ -22,6 +25,15 @@ from whaletrials.studies.gray.pcfg.trials import (
     trial_table,
 )
 from whaletrials.trials.study import Fits, Study
+
+
+def _fixed_limit(rule: Rule | None) -> float | None:
+    """A season's limit on whales counted as PCFG, or None if a rule works it out from the data."""
+    if rule is None:
+        return math.inf
+    if getattr(rule, "func", rule) is constant_catch:
+        return float(getattr(rule, "keywords", {}).get("catch", 1.0))
+    return None
 
 
 class PcfgStudy(Study):
@@ -53,6 +65,30 @@ class PcfgStudy(Study):
             else variants
         )
         return hunt_plans(chosen_plans(names, self._plans), rule)
+
+    def trial_rows(self, trials: Any) -> pd.DataFrame:
+        """The rows of `tables["trials"]` for these trials, or sets of trials."""
+        return self.tables["trials"].loc[list(self._cases(trials))]
+
+    def reads_hunt_range(self, variants: Any, rule: Any = ()) -> bool:
+        """Whether any of these hunts sets its limit from the estimates of the PCFG near the hunt."""
+        hunts = self._hunts(variants, rule).values()
+        return any(_fixed_limit(season_rule) is None for _, season_rule in hunts)
+
+    def is_limited_by_may_strikes(self, variants: Any, rule: Any = ()) -> bool:
+        """Whether `may_share` can end a season of any of these hunts.
+
+        It is the chance that a lost whale counts as one of the PCFG, in a plan that otherwise counts
+        none. That matters only where the count can reach a limit or a cap.
+        """
+        for plan, season_rule in self._hunts(variants, rule).values():
+            if plan.lost_counted or "winter" not in plan.seasons:
+                continue
+            limit = _fixed_limit(season_rule)
+            has_cap = math.isfinite(min(plan.pcfg_cap, plan.female_cap))
+            if has_cap or limit is None or limit < plan.winter_strikes:
+                return True
+        return False
 
     def check(
         self, trials: Any = "all", variants: Any = "all", *, replicates: int = 200, **options: Any
