@@ -176,6 +176,21 @@ def test_a_cluster_with_no_workers_left_says_so(tmp_path, monkeypatch):
             cluster.run_on_cluster(work, running.scheduler_address, lose_the_worker)
 
 
+def test_a_scheduler_that_dies_is_named(tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(cluster, "_IDLE_SECONDS", 2)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **options
+    ) as running:
+        work = [functools.partial(time.sleep, 0.02)] * 500
+        with pytest.raises(RunError, match="no longer answers"):
+            cluster.run_on_cluster(
+                work, running.scheduler_address, lambda *_: running.sync(running.scheduler.close)
+            )
+
+
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):
     from distributed import LocalCluster

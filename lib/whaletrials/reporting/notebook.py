@@ -190,12 +190,13 @@ class Report:
         """
         check_names("parameter", names, self._namespace)
         self._no_effect |= dict.fromkeys(names, because)
-        full = "WHALETRIALS_FULL" in os.environ
+        declared = self._declared.items() if "WHALETRIALS_FULL" in os.environ else ()
+        set_by_full = {name: parameter.full for name, parameter in declared}
         given = [
             name
             for name in names
             if name in self.changed()
-            and not (full and parameters.same(self._values[name], self._declared[name].full))
+            and not (name in set_by_full and parameters.same(self._values[name], set_by_full[name]))
         ]
         if given:
             verb = "has" if len(given) == 1 else "have"
