@@ -14,6 +14,7 @@ from whaletrials.fitting.optimiser import (
     minimise,
     penalised,
     perturb,
+    polish,
     slopes,
 )
 
@@ -34,6 +35,18 @@ def test_a_curved_valley():
     found = minimise(rosenbrock, np.array([-1.2, 1.0]), *WIDE, tolerance=1e-10)
     assert found.converged and found.evaluations < 50
     assert found.point == pytest.approx([1, 1], abs=1e-4)
+
+
+def test_polishing_reaches_the_lowest_point_of_a_shallow_valley():
+    def valley(point):
+        x, y = perturb(point)
+        return from_residuals(np.stack([x - y, 0.003 * (x + y - 2)]), 2)
+
+    rough = minimise(valley, np.array([0.0, 0.0]), *WIDE)
+    assert rough.converged and abs(rough.point - 1).min() > 0.5
+    polished = polish(valley, rough, *WIDE)
+    assert polished.converged
+    assert polished.point == pytest.approx([1, 1], abs=1e-3)
 
 
 @given(st.integers(0, 10_000))

@@ -19,6 +19,7 @@ from whaletrials.numerics.lanes import padded
 STEP = 1e-7
 _MARGIN = 3 * STEP
 _MOST_PASSES = 30
+_LEAST_FALL = 1e-11  # A smaller fall in an objective is lost in its rounding error.
 
 
 class Local(NamedTuple):
@@ -142,6 +143,25 @@ def minimise(
         agreement = min(fall / promised, 1.0) if promised > 0 else 1.0
         damping, growth = max(damping * max(0.2, 1 - (2 * agreement - 1) ** 3), 1e-6), 2.0
         point, here = np.clip(point + move, lower, upper), there
+
+
+def polish(
+    objective: Objective, found: Minimum, lower: Array, upper: Array, *, longest_step: float = 1.0
+) -> Minimum:
+    """Carry a search on until the objective falls by no more than its rounding error.
+
+    An ordinary search stops anywhere on the floor of a shallow valley, at a place that differs
+    between processors. This one goes on to the lowest point. It may stall there, which is no failure.
+    """
+    lowest = minimise(
+        objective, found.point, lower, upper, tolerance=_LEAST_FALL, longest_step=longest_step
+    )
+    return Minimum(
+        point=lowest.point,
+        value=lowest.value,
+        converged=found.converged or lowest.converged,
+        evaluations=found.evaluations + lowest.evaluations,
+    )
 
 
 def distinct(minima: Iterable[Minimum], apart: float = 0.01) -> list[Minimum]:

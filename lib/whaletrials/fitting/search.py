@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from whaletrials.errors import InputError, check_replicates
-from whaletrials.fitting.optimiser import Minimum, Objective, distinct, minimise
+from whaletrials.fitting.optimiser import Minimum, Objective, distinct, minimise, polish
 from whaletrials.numerics.kernel import Array
 from whaletrials.running.store import Arrays
 from whaletrials.running.tasks import batches, joined, run_tasks
@@ -56,6 +56,7 @@ class Searchable(ABC):
     upper: Array
     tolerance, longest_step = 1e-3, 1.0
     batch = 10  # Bootstrap fits to a task.
+    polish_every_fit = False  # Whether each fit that is kept goes on to the limit of precision.
 
     @abstractmethod
     def objective(self) -> Objective:
@@ -121,6 +122,13 @@ def descend(
     return distinct([found, search(problem.nudged(found.point), None)])[0]
 
 
+def _finished(problem: Searchable, objective: Objective, found: Minimum) -> Minimum:
+    """The fit to keep, which is polished if the problem asks for that."""
+    if not problem.polish_every_fit:
+        return found
+    return polish(objective, found, problem.lower, problem.upper, longest_step=problem.longest_step)
+
+
 def best_fit(problem: Searchable, starts: int) -> Arrays:
     """The distinct minima of the data, best first."""
     objective, found = problem.objective(), list[Minimum]()
@@ -130,6 +138,7 @@ def best_fit(problem: Searchable, starts: int) -> Arrays:
     # The objective is flat along some directions, so the best is polished for the sake of its sizes.
     polished = descend(problem, objective, minima[0].point, tolerance=problem.tolerance / 1000)
     minima[0] = polished._replace(converged=polished.converged or minima[0].converged)
+    minima[0] = _finished(problem, objective, minima[0])
     values = np.nan_to_num([each.value for each in minima])
     nearest = [abs(np.nan_to_num(each.value) - values).argmin() for each in found]
     return _arrays(minima) | {"starts": np.bincount(nearest, minlength=len(minima))}
@@ -145,7 +154,7 @@ def bootstrap_fits(
         for start in islice(problem.restarts(minima, found), restarts):
             reached = descend(problem, objective, start, next(iter(found), None))
             found[:] = distinct([*found, reached])[:1]
-        fits += found
+        fits.append(_finished(problem, objective, found[0]))
     return _arrays(fits)
 
 
