@@ -1,13 +1,14 @@
 """The model against the plain equations and the laws that it must keep, and the fit against known truth."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from tests.atlantic_minke import plain
 
-from whaletrials.fitting.search import descend
+from whaletrials.fitting.search import bootstrap_fits, descend
 from whaletrials.multistock.future import Future, yearly_shares
 from whaletrials.multistock.problem import Data
 from whaletrials.numerics.lanes import in_lanes
@@ -193,6 +194,26 @@ def test_simulated_data_give_back_their_parameters(data, name):
     assert_allclose(np.exp(found.point), np.exp(truth), rtol=0.01)
 
 
+@pytest.mark.parametrize("name", HYPOTHESES)
+def test_every_search_starts_with_stocks_that_can_supply_the_catch(data, name):
+    problem = Problem(*read_trials(name), data)
+    for start in islice(problem.starts([]), 4):
+        replicate = problem.resampled(start, seed=1)(0)
+        assert problem.objective()(start).constraints.max() < 0
+        assert replicate(start).constraints.max() < 0
+
+
+def test_a_rounding_error_in_the_start_does_not_move_a_bootstrap_fit(data):
+    sizes = []
+    for error in (0, 1e-13):
+        problem = Problem(*read_trials("NM01-1"), data)
+        problem.model.parameters.start += error
+        minima = {"point": somewhere(problem)[:, None]}
+        fits = bootstrap_fits(problem, minima, restarts=1, seed=1, replicates=range(2))
+        sizes.append(np.exp(fits["point"][problem.is_size]))
+    assert_allclose(*sizes, rtol=2e-5)
+
+
 def test_the_penalty_covers_every_year_of_catch_not_taken(data):
     problem = Problem(*read_trials("NM03-1"), data)
     point = problem.model.parameters.start - 2 * problem.is_size
@@ -210,7 +231,10 @@ def test_forcing_the_en_ratio_and_the_statements(data):
     free, forced = (
         result.value("survey_sex_ratio", trial=t.name, area="EN") - 0.403 for t in trials
     )
-    assert 0 < forced < free - 0.005  # E-2's own even sex ratio keeps it from the target.
+    assert 0 < forced < free  # E-2's own even sex ratio keeps it from the target.
+    # The free fit is almost as close. Forcing only raises the weight of its miss from 1 to 100.
+    added = result.value("objective", trial="NM11-1") - result.value("objective", trial="NM01-1")
+    assert added == pytest.approx(99 * (forced / 0.05) ** 2 / 2, abs=0.1)
     assert set(result.keys) == {"trial", "variant", "stock", "area"}
     assert result.select("converged")["value"].all()
     holds = statements(result, trials, data).set_index("Statement")["Holds"]

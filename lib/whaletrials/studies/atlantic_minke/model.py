@@ -8,19 +8,20 @@ moves its own λ̂2 alone. L3 is therefore 0 at any minimum: the search leaves i
 at zero, so the objective has long flat valleys.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError
+from whaletrials.fitting.optimiser import Minimum
 from whaletrials.fitting.search import Parameter, Parameters
 from whaletrials.multistock.fits import Summary
 from whaletrials.multistock.mixing import OTHER
 from whaletrials.multistock.model import Hunt, Model, Values
 from whaletrials.multistock.observations import Shares, Surveys, labelled
-from whaletrials.multistock.past import Past
+from whaletrials.multistock.past import Past, replay
 from whaletrials.multistock.problem import Problem
 from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import padded
@@ -32,6 +33,7 @@ from whaletrials.studies.atlantic_minke.trials import ADULT_AGE, OLDEST, Trial
 
 _ADULT_FEMALE = np.outer(np.arange(2) == FEMALE, np.arange(OLDEST + 1) >= ADULT_AGE)
 _RATIO_BOUNDS = 0.02, 0.98
+_MOST_DOUBLINGS = 7  # Of the stocks at the start of a search.
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +114,7 @@ class MinkeProblem(Problem):
 
     prefix, scale = "minke", 0.5
     tolerance, longest_step = 3e-3, 2.0
+    polish_every_fit = True
 
     def __init__(self, trial: Trial, data: Data) -> None:
         table, ratios = data.fitted_surveys, data.sex_ratios
@@ -135,6 +138,29 @@ class MinkeProblem(Problem):
                 f"{ratios.attrs['source']} has no fishery sex ratio for {first}–{last}, "
                 f"which trial {trial.name} asks for."
             )
+
+    def starts(self, found: list[Minimum]) -> Iterator[Array]:
+        """The usual starts, each with stocks that are large enough to supply the catches."""
+        for start in super().starts(found):
+            yield self._supplying_catches(start)
+
+    def _supplying_catches(self, start: Array) -> Array:
+        """Double every stock until each past catch can be taken, under either mixing matrix.
+
+        Where the catches cannot be taken, the penalty runs to millions. The rounding error in its
+        slope then steers the search, so that different processors reach different minima.
+        """
+        doublings = np.arange(_MOST_DOUBLINGS + 1)
+        points = start[:, None] + np.log(2) * np.outer(self.is_size, doublings)
+        points = np.minimum(points, self.upper[:, None])
+        shortfalls = self.shortfalls()
+        enough = np.ones(len(doublings), bool)
+        for other_share in (0.0, 1.0):
+            mixing = np.full((len(self.data.other_share), len(doublings)), other_share)
+            exploitation = shortfalls.measure(replay(self.model, points, mixing))
+            enough &= (exploitation[:, : len(doublings)] < 1).all(axis=0)
+        fewest = min(doublings[enough], default=_MOST_DOUBLINGS)
+        return points[:, fewest]
 
     def _targets(self, kind: str, seed: int, replicates: Sequence[int | None]) -> Array:
         """[ratio, lane]: the survey or fishery ratios that each fit aims at (G.1)."""
