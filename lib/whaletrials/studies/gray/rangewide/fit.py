@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from whaletrials.fitting.optimiser import Minimum, distinct, minimise
+from whaletrials.fitting.optimiser import Minimum, distinct, minimise, polish
 from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import padded
 from whaletrials.running.streams import stream
@@ -81,13 +81,20 @@ def search(likelihood: Likelihood, start: Array, bounds: Array | None = None) ->
         return minimise(likelihood, start, lower, upper, most_evaluations=400)
 
 
+def _polished(likelihood: Likelihood, found: Minimum, bounds: Array | None = None) -> Minimum:
+    """The lowest point of the valley in which a search ended."""
+    lower, upper = likelihood.model.bounds if bounds is None else bounds
+    with np.errstate(all="ignore"):
+        return polish(likelihood, found, lower, upper)
+
+
 def fit(likelihood: Likelihood, starts: int, seed: int) -> dict[str, Any]:
     """The best of the minima from random starts, and where each start ended."""
     minima = [
         search(likelihood, draw_start(likelihood, stream(seed, "rangewide start", start)))
         for start in range(starts)
     ]
-    best = distinct(minima, SAME)[0]
+    best = _polished(likelihood, distinct(minima, SAME)[0])
     return {
         "point": best.point,
         "objective": best.value,
@@ -113,7 +120,7 @@ def double_capacities(likelihood: Likelihood, point: Array, seed: int) -> dict[s
         if found[0].value > least + WEAK:  # Before calling K bounded, look in another valley.
             other = draw_start(likelihood, stream(seed, "rangewide profile", stock))
             found.append(search(likelihood, other, bounds))
-        minima.append(distinct(found, SAME)[0])
+        minima.append(_polished(likelihood, distinct(found, SAME)[0], bounds))
     return {
         "objective": [minimum.value for minimum in minima],
         "converged": [minimum.converged for minimum in minima],
@@ -133,7 +140,7 @@ def refit(likelihood: Likelihood, truth: Array, replicates: range, seed: int) ->
         informed = search(simulated, truth)
         better = informed.value < blind.value - SAME
         rescues = informed.converged and not blind.converged and informed.value < blind.value + SAME
-        minima.append(informed if better or rescues else blind)
+        minima.append(_polished(simulated, informed if better or rescues else blind))
     return {
         "point": np.array([minimum.point for minimum in minima]).T,
         "converged": [minimum.converged for minimum in minima],
