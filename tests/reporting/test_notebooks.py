@@ -30,8 +30,7 @@ def test_notebooks_are_committed_executed_and_clean(path):
     unchecked = [
         cell["source"] for cell in code if any(tag.startswith("nbval") for tag in cell["tags"])
     ]
-    # Besides the versions, only a cell that says why its digits depend on the processor is let off.
-    assert all(s == "page.finish(result)" or "differ between processors" in s for s in unchecked)
+    assert set(unchecked) <= {"page.finish(result)"}  # It shows versions.
     text = json.dumps(
         [{k: v for k, v in o.get("data", o).items() if k != "image/png"} for o in outputs]
     )
@@ -40,15 +39,17 @@ def test_notebooks_are_committed_executed_and_clean(path):
     assert set(papermill.inspect_notebook(path)) == set(parameters.declared(path))
 
 
-def test_nbval_fails_on_a_changed_number(tmp_path):
+def test_nbval_fails_on_a_changed_number_and_on_a_changed_figure(tmp_path):
     notebook = nbformat.read(ROOT / "notebooks/yield_curves.ipynb", 4)
     place = next(i for i, cell in enumerate(notebook.cells) if "page.answer(" in cell.source)
     del notebook.cells[place + 1 :]
     shown = notebook.cells[place].outputs[0]["data"]
-    others = sum(cell.cell_type == "code" for cell in notebook.cells) - 1
+    others = sum(cell.cell_type == "code" for cell in notebook.cells) - 2
     shown["text/html"], changes = re.subn(
         r"at 0\.(\d)", lambda m: f"at 0.{(int(m[1]) + 1) % 10}", shown["text/html"], count=1
     )
+    drawn = next(cell for cell in notebook.cells if "ax.axvline(msyl" in cell.source)
+    drawn.source = drawn.source.replace("data=curves[key]", "data=1.3 * curves[key]")
     nbformat.write(notebook, tmp_path / "changed.ipynb")
     options = ["--nbval", "--nbval-current-env", "--nbval-sanitize-with", ROOT / "tests/nbval.cfg"]
     run = subprocess.run(
@@ -59,7 +60,9 @@ def test_nbval_fails_on_a_changed_number(tmp_path):
         check=False,
     )
     assert changes == 1
-    assert f"1 failed, {others} passed" in run.stdout and "mismatch 'text/html'" in run.stdout
+    assert f"2 failed, {others} passed" in run.stdout
+    assert "mismatch 'text/html'" in run.stdout
+    assert "mismatch 'text/plain'" in run.stdout
 
 
 def test_the_wheel_works_read_only_from_a_path_with_spaces(tmp_path):

@@ -26,7 +26,10 @@ CELLS = {
         "import pandas as pd\nimport whaletrials as wt\nimport helper\n"
         "page = wt.Report('small', globals())"
     ),
-    "note": "# Parameters\nfactor = helper.FACTOR * float(open('../data/factor.txt').read())",
+    "note": (
+        "# Parameters\nfactor = helper.FACTOR * float(open('../data/factor.txt').read())\n"
+        "print('Printed', 6 * 7)"
+    ),
     "answer": (
         "result = wt.Result(pd.DataFrame({'statistic': ['total'], 'value': size * factor * flag}))\n"
         "page.answer(f'It is {size * factor * flag:g}.')"
@@ -100,6 +103,7 @@ def test_only_a_whole_run_is_saved_and_its_command_repeats_it(path, lab, monkeyp
     assert wt.load(reports / "small").value("total") == 10
     page = (reports / "small/report.html").read_text("utf-8")
     assert pasted_picture() in page
+    assert page.count("Printed 42") == 1
     assert page.count("data:image/png") == 2
 
     for partial in (["parameters"], ["parameters", "answer", "figure", "finish"], ["answer"]):

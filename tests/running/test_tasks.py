@@ -176,19 +176,19 @@ def test_a_cluster_with_no_workers_left_says_so(tmp_path, monkeypatch):
             cluster.run_on_cluster(work, running.scheduler_address, lose_the_worker)
 
 
-def test_a_scheduler_that_dies_is_named(tmp_path, monkeypatch):
-    from distributed import LocalCluster
-
-    monkeypatch.setattr(cluster, "_IDLE_SECONDS", 2)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
-    with LocalCluster(
-        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **options
-    ) as running:
-        work = [functools.partial(time.sleep, 0.02)] * 500
+def test_a_scheduler_that_dies_is_named(tmp_path):
+    cluster_script = (
+        "import sys, distributed;"
+        "running = distributed.LocalCluster(n_workers=1, processes=False, protocol='tcp://',"
+        " host='127.0.0.1', dashboard_address=None);"
+        "print(running.scheduler_address, flush=True); sys.stdin.read()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": tmp_path}
+    with subprocess.Popen([sys.executable, "-c", cluster_script], **pipes) as process:
+        address = process.stdout.readline().strip()
+        work = [functools.partial(time.sleep, 0.05)] * 200
         with pytest.raises(RunError, match="no longer answers"):
-            cluster.run_on_cluster(
-                work, running.scheduler_address, lambda *_: running.sync(running.scheduler.close)
-            )
+            cluster.run_on_cluster(work, address, lambda *_: process.kill())
 
 
 @pytest.fixture(scope="module")

@@ -195,8 +195,13 @@ def _claims(
 def _best_header(
     grid: Grid, layout: Layout, choices: Choices, names: dict[str, str]
 ) -> Header | None:
-    starts = range(min(len(grid.rows), _SEARCHED_ROWS))
-    headers = [_match(grid, start, layout, choices, names) for start in starts]
+    headers = []
+    for start in range(min(len(grid.rows), _SEARCHED_ROWS)):
+        header = _match(grid, start, layout, choices, names)
+        has_every_column = len(header.places) == len(layout.columns) > 1
+        if has_every_column and _names_a_column(header, choices):
+            return header
+        headers.append(header)
     best = max(headers, key=Header.score, default=None)
     if best and not best.lacking and not _names_a_column(best, choices):
         return _above_first_numbers(headers, best, layout)

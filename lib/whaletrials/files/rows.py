@@ -103,6 +103,9 @@ class _Sorter:
         self.named_width = max(place for place, text in enumerate(header.texts) if text) + 1
         self.totals_by_label_alone: list[Row] = []
         self.since_last_total = 0  # The place in `rows.data` at which a subtotal starts.
+        self.total_is_a_name = (
+            False  # Whether a label such as "Total catch" has proved to be no sum.
+        )
 
     def add(self, number: int, cells: list[Any]) -> None:
         texts = [text_of(cell) for cell in cells]
@@ -188,14 +191,12 @@ class _Sorter:
         if any(map(_ONLY_TOTAL.fullmatch, labels)):
             self.totals_by_label_alone.append(row)
             return True
-        parts = self.rows.data[self.since_last_total :]
-        if not self.counts or len(parts) < 2 or not any(map(_TOTAL_WORD.match, labels)):
+        if not self.counts or self.total_is_a_name or not any(map(_TOTAL_WORD.match, labels)):
             return False
-        # Among the parts, an earlier row with this label would show that it is just a name.
-        for _, cells in reversed(parts):
-            if any(_TOTAL_WORD.match(text_of(cells[place])) for place in self.label_places):
-                return False
-        return all(_adds_up(parts, row, place) for place in self.counts)
+        parts = self.rows.data[self.since_last_total :]
+        is_sum = len(parts) > 1 and all(_adds_up(parts, row, place) for place in self.counts)
+        self.total_is_a_name = not is_sum
+        return is_sum
 
     def _is_note(self, row: Row, texts: list[str]) -> bool:
         if len(self.columns) + len(self.header.constants) < 2:

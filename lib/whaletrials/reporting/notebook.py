@@ -161,7 +161,10 @@ class Report:
         """The parameters that have been given other values since the set-up cell was run."""
         if self._after_set_up is None:
             return []
-        reused = session.loop_variables()
+        sources = list(self._namespace.get("_ih", []))
+        if self._set_up and (shown := transcript()):  # nbval keeps no history.
+            sources += [execution.source for execution in shown.executions]
+        reused = session.loop_variables(set(sources))
         return [
             name
             for name, value in self._current_values().items()
@@ -443,8 +446,8 @@ class Report:
     def save(self, out: str | Path | None = None) -> Path | None:
         """Make the report's folder from one whole run of the notebook, and return its page.
 
-        `out` is the working copy's `reports/` by default. Under `whaletrials report`, `check` and
-        `refresh`, nothing is made.
+        `out` is the working copy's `reports/` by default. Under `whaletrials report`, `check`,
+        `refresh` and nbval, nothing is made.
         """
         from whaletrials.reporting.build import publish
 
@@ -454,7 +457,7 @@ class Report:
         home = workspace.workspace()
         usual = (home if Path.cwd().is_relative_to(home) else Path()) / "reports"
         folder = Path(usual if out is None else out)
-        if path and _is_run_by_command():
+        if path and (_is_run_by_command() or session.is_under_nbval()):
             return Path(workspace.relative(folder / path.stem / "report.html"))
         if self._result is None or self._finished is None:
             raise InputError("page.save() works in a saved notebook, after page.finish(result).")

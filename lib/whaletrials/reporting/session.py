@@ -4,6 +4,7 @@ import ast
 import contextlib
 import os
 import sys
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,18 @@ def _papermill_arguments() -> list[str]:
     return []
 
 
+def _notebook_under_nbval() -> Path | None:
+    """pytest names the test that started the kernel, and nbval starts it in the notebook's folder."""
+    test_file = Path(os.environ.get("PYTEST_CURRENT_TEST", "").partition("::")[0])
+    path = Path.cwd() / test_file.name
+    return path if shell() and path.suffix == ".ipynb" and path.is_file() else None
+
+
+def is_under_nbval() -> bool:
+    """Whether the notebook is being run only to test its outputs."""
+    return _notebook_under_nbval() is not None
+
+
 def notebook_path() -> Path | None:
     """The file of the running notebook, if that can be told."""
     if told := os.environ.get("WHALETRIALS_SOURCE"):
@@ -50,7 +63,7 @@ def notebook_path() -> Path | None:
                 if path.is_file():
                     return path
             break
-    return _opened_notebook()
+    return _notebook_under_nbval() or _opened_notebook()
 
 
 def _opened_notebook() -> Path | None:
@@ -99,10 +112,10 @@ def _assigned(source: str) -> list[str]:
     return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
 
 
-def loop_variables() -> set[str]:
-    """The names that the cells have used to count through a loop. A parameter may share one by chance."""
+def loop_variables(sources: Iterable[str]) -> set[str]:
+    """The names that these cells have used to count through a loop. A parameter may share one by chance."""
     names = set()
-    for source in shell().history_manager.input_hist_parsed if shell() else []:
+    for source in sources:
         with contextlib.suppress(SyntaxError):
             loops = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.For)]
             names |= {

@@ -62,11 +62,11 @@ class Transcript:
         if earlier and earlier[-1].strip() == running.strip():
             earlier = earlier[:-1]
         self.executions = [Execution(source) for source in earlier if source.strip()]
+        self._write: Callable[[str], int] | None = None
         self._begin()
         kernel.events.register("pre_run_cell", self._begin)
         self._tap(kernel.display_pub, "publish", self._displayed)
         self._tap(kernel.displayhook, "write_format_data", self._displayed)
-        self._tap(sys.stdout, "write", self._printed)
         self._tap(kernel, "_showtraceback", self._failed)
 
     @property
@@ -94,6 +94,21 @@ class Transcript:
             if (earlier.identity or earlier.source) == key and identity:
                 earlier.outputs = []
         self.executions.append(Execution(source, identity, began=time.time()))
+        self._tap_printing()
+
+    def _tap_printing(self) -> None:
+        """IPython puts back its own `write` after each cell, so this is done for every one."""
+        write = sys.stdout.write
+        if write is self._write:
+            return
+
+        def write_and_keep(text: str) -> int:
+            if self._write is write_and_keep:
+                self._printed(text)
+            return write(text)
+
+        self._write = write_and_keep
+        sys.stdout.write = write_and_keep  # type: ignore[method-assign, assignment]
 
     def _displayed(self, data: Any, metadata: Any = None, *_: Any, **options: Any) -> None:
         if options.get("transient"):  # Progress is rewritten in place, and then erased.
