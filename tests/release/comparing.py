@@ -56,6 +56,10 @@ BY_NAME_ONLY = {
             pattern=r"doubled_capacity_cost",
             reason="This is a small difference between the objectives of two searches.",
         ),
+        Exempt(
+            pattern=r".*_at_bound",
+            reason="Along a flat direction, a search may stop at a bound or just short of it.",
+        ),
     ],
     "na_minke_trials": [
         Exempt(
@@ -72,6 +76,10 @@ BY_NAME_ONLY = {
         Exempt(
             pattern=r"safety_margin_\d+|acceptability(_support)?",
             reason="The worst stock decides these.",
+        ),
+        Exempt(
+            pattern=r"starts_at_minimum",
+            reason="This describes the search, whose starts must now be able to supply the catches.",
         ),
     ],
 }

@@ -174,10 +174,10 @@ class Scan:
                 self._spell_alike(column.name)
 
     def _spell_alike(self, name: str) -> None:
-        """Labels that differ only in case or spacing name one group, and take the first spelling."""
+        """Labels that differ only in case, spacing or a last full stop take the first spelling."""
         firsts: dict[str, str] = {}
         spellings = {
-            text: firsts.setdefault(text.casefold().replace(" ", ""), text)
+            text: firsts.setdefault(text.casefold().replace(" ", "").rstrip("."), text)
             for text in self.frame[name].unique()
         }
         others = [text for text, first in spellings.items() if text != first]

@@ -62,7 +62,7 @@ def read_mixing(source: Source | Choices) -> pd.DataFrame:
     keys = [column.name for column in columns if column.name != "weight"]
     table = read_instructions(source, columns, "mixing", key=keys).sort_index()
     for name in ("hypothesis", "stock", "area"):
-        folded = table[name].str.casefold().str.replace(" ", "")
+        folded = table[name].str.casefold().str.replace(" ", "").str.rstrip(".")
         twice = table[name] != table[name].groupby(folded).transform("first")
         refuse(table, twice, name, f"{{{name}}} is spelt another way on an earlier row")
     stocks = table.drop_duplicates(["hypothesis", "stock"])

@@ -1,12 +1,10 @@
 """What a notebook calls to read as a report: its answer, captioned evidence and provenance."""
 
-import copy
 import json
 import os
 import platform
 import re
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
@@ -18,8 +16,8 @@ from matplotlib.figure import Figure
 
 from whaletrials import __version__, patches
 from whaletrials.digest import library_digest
-from whaletrials.errors import DataWarning, InputError, check_names, listed
-from whaletrials.files import published, workspace
+from whaletrials.errors import InputError, check_names, listed
+from whaletrials.files import workspace
 from whaletrials.files.reading import Reading
 from whaletrials.files.results import Result
 from whaletrials.reporting import (
@@ -33,21 +31,17 @@ from whaletrials.reporting import (
     tables,
     validation,
 )
+from whaletrials.reporting.boxes import WarningBoxes, show, show_box
 from whaletrials.reporting.figure import picture as picture_of
 from whaletrials.reporting.figure import print_summary
-from whaletrials.reporting.transcript import Execution, NotWhole, transcript
+from whaletrials.reporting.notebook_run import NotebookRun, is_by_command
+from whaletrials.reporting.transcript import NotWhole
 from whaletrials.running.streams import check_seed
 from whaletrials.trials.acceptability import FIRM_SUPPORT
 from whaletrials.trials.verdicts import verdict
 
 _RUN_ALL = "Run all cells, from the top."
 _MOST_NOTES = 4
-# Written on the element, since JupyterLab has none of the page's styles.
-_BOX = "margin:1em 0;padding:.3em 1.1em;color:#1d2327;border-left:4px solid {};background:{}"
-_STYLES = {
-    "answer": _BOX.format("#0072b2", "#eef6fb"),
-    "warning": _BOX.format("#d55e00", "#fdf3ea"),
-}
 
 
 def plain(text: object) -> str:
@@ -57,134 +51,37 @@ def plain(text: object) -> str:
     )
 
 
-def _show(html: str, place: str = "") -> None:
-    """`place` is "top" for what the rendered page puts beside its title, or "lab" to leave it out."""
-    display({"text/html": html}, raw=True, metadata={"whaletrials": place} if place else {})
-
-
-def _box(kind: str, html: str, place: str = "top") -> None:
-    _show(f'<div class="{kind}" style="{_STYLES[kind]}"><p>{html}</p></div>', place)
-
-
-class _WarningBoxes:
-    """In a kernel, shows a `DataWarning` as the page does, and not as a line of stderr with a path.
-
-    It keeps the accounts that were warned of, in case a notebook keeps nothing of such a table.
-    """
-
-    def __init__(self) -> None:
-        self.doubted: list[Reading] = []
-        self._usual: Callable[..., None] = warnings.showwarning
-        if isinstance(self._usual, _WarningBoxes):
-            self._usual = self._usual._usual
-        if session.shell():
-            warnings.showwarning = self
-
-    def __call__(self, message: Any, category: type[Warning], *place: Any, **options: Any) -> None:
-        if not issubclass(category, DataWarning):
-            self._usual(message, category, *place, **options)
-            return
-        _box("warning", f"⚠ {escape(str(message))}", "lab")
-        if reading := getattr(message, "reading", None):
-            self.doubted.append(reading)
-
-
 def _summarise_figures() -> None:
     """Give the analyst's own figures a summary too, so that a check notices when they change."""
     if kernel := session.shell():
         kernel.display_formatter.formatters["text/plain"].for_type(Figure, print_summary)
 
 
-def _snapshot(value: Any) -> Any:
-    """A value as it is now. A list or a dict may yet be changed in place."""
-    return copy.copy(value) if isinstance(value, list | dict) else value
-
-
-def _is_run_by_command() -> bool:
-    return "WHALETRIALS_OUTPUT" in os.environ or "WHALETRIALS_RERUN" in os.environ
-
-
 class Report:
     """One run of a notebook. Make it in the first cell after the parameters, from `globals()`."""
 
     def __init__(self, name: str, namespace: dict[str, Any]) -> None:
-        self._bundled_name = name
+        self._run = NotebookRun(name, namespace)
         self._namespace = namespace
-        self._paper = published.parameters(name)
-        path = self._path()
-        session.check_injected(list(namespace.get("_ih", [])), path)
-        self._declared = self._declarations()
-        for parameter in self._declared.values():
-            namespace[parameter.name] = parameters.from_papermill(
-                parameter, namespace[parameter.name]
-            )
-        self._values = self._current_values()
-        self._after_set_up: dict[str, Any] | None = None
-        self._no_effect: dict[str, str] = {}  # By parameter, the reason.
         self._answer = ""
         self._result: Result | None = None
         self._differences: list[str] = []
+        self._no_effect: dict[str, str] = {}  # By parameter, the reason.
         self._said: dict[str, str] = {}  # Each warning or remark, and the cell that showed it.
-        self._warnings: dict[str, None] = {}  # Those beside the answer, in order.
+        self._warnings: list[str] = []  # Those beside the answer.
         self._exhibits = exports.Exhibits()
-        check_seed(self._values.get("seed", 0))
-        workspace.report_folders[:] = [path.absolute().parent, workspace.workspace()]
-        shown = None if _is_run_by_command() else transcript()
-        self._set_up: Execution | None = shown.running if shown else None
-        self._finished: Execution | None = None
-        if kernel := session.shell():
-            kernel.events.register("post_run_cell", self._end_set_up)
-        self._boxes = _WarningBoxes()
+        check_seed(self._run.values.get("seed", 0))
+        workspace.report_folders[:] = [self._run.path().absolute().parent, workspace.workspace()]
+        self._boxes = WarningBoxes()
         _summarise_figures()
         plots.use_style()
-
-    def _path(self) -> Path:
-        """The notebook's file. If that cannot be told, it is the one that this report is named for."""
-        name = self._bundled_name
-        return session.notebook_path() or workspace.notebooks().get(name, Path(name))
-
-    def _declarations(self) -> dict[str, parameters.Parameter]:
-        path = self._path()
-        declared = parameters.declared(path) if path.is_file() else {}
-        return {name: parameter for name, parameter in declared.items() if name in self._namespace}
-
-    def _current_values(self) -> dict[str, Any]:
-        names = [name for name in {**self._declared, **self._paper} if name in self._namespace]
-        return {name: _snapshot(self._namespace[name]) for name in names}
-
-    def _end_set_up(self, *_: object) -> None:
-        """The set-up cell may tidy the parameters. Only a change after it is too late."""
-        session.shell().events.unregister("post_run_cell", self._end_set_up)
-        self._after_set_up = self._current_values()
-
-    def _changed_late(self) -> list[str]:
-        """The parameters that have been given other values since the set-up cell was run."""
-        if self._after_set_up is None:
-            return []
-        sources = list(self._namespace.get("_ih", []))
-        if self._set_up and (shown := transcript()):  # nbval keeps no history.
-            sources += [execution.source for execution in shown.executions]
-        reused = session.loop_variables(set(sources))
-        return [
-            name
-            for name, value in self._current_values().items()
-            if name not in reused
-            and not parameters.same(value, self._after_set_up.get(name))
-            and not parameters.same(value, self._values.get(name))
-        ]
 
     def changed(self) -> set[str]:
         """The parameters whose values are not those that the report was published with.
 
         Saving a new value in the notebook does not make it the paper's.
         """
-        usual = {
-            name: parameter.default for name, parameter in self._declared.items()
-        } | self._paper
-        given = {
-            name for name, value in self._values.items() if not parameters.same(value, usual[name])
-        }
-        return given | set(self._changed_late())
+        return self._run.changed()
 
     def no_effect(self, *names: str, because: str) -> None:
         """Name parameters that cannot act in this run, as in `because="there are no replicates"`.
@@ -193,14 +90,7 @@ class Report:
         """
         check_names("parameter", names, self._namespace)
         self._no_effect |= dict.fromkeys(names, because)
-        declared = self._declared.items() if "WHALETRIALS_FULL" in os.environ else ()
-        set_by_full = {name: parameter.full for name, parameter in declared}
-        given = [
-            name
-            for name in names
-            if name in self.changed()
-            and not (name in set_by_full and parameters.same(self._values[name], set_by_full[name]))
-        ]
+        given = [name for name in names if self._run.is_users_choice(name)]
         if given:
             verb = "has" if len(given) == 1 else "have"
             self.warn(f"{listed(given)} {verb} no effect in this run, because {because}.")
@@ -212,7 +102,7 @@ class Report:
         """
         self._answer = " ".join(sentence.split())
         more = " ".join([more, result.data.attrs.get("management", "") if result else ""]).strip()
-        _box("answer", f"<strong>{escape(self._answer)}</strong> {escape(more)}")
+        show_box("answer", f"<strong>{escape(self._answer)}</strong> {escape(more)}")
         self._warn_of(result)
 
     def say(self, markdown: str) -> None:
@@ -223,8 +113,8 @@ class Report:
         """Plain text that a reader must not miss: synthetic data, a stand-in, a failed fit."""
         self._said[text] = session.running_cell()[0]
         if beside_answer:
-            self._warnings[text] = None
-        _box("warning", f"⚠ {escape(text)}", "top" if beside_answer else "")
+            self._warnings.append(text)
+        show_box("warning", f"⚠ {escape(text)}", "top" if beside_answer else "")
 
     def _unsaid(self, texts: Iterable[str]) -> list[str]:
         """Those that no other cell has shown."""
@@ -241,7 +131,7 @@ class Report:
         doubts += result.warnings if result else []
         if patched := patches.warning():
             doubts.append(patched)
-        if late := self._changed_late():
+        if late := self._run.changed_late():
             doubts.append(
                 f"{listed(late)} changed after the set-up cell was run, so this page may mix old and "
                 f"new values. Set parameters in the parameters cell. {_RUN_ALL}"
@@ -255,7 +145,7 @@ class Report:
     def differs(self, text: str) -> None:
         """Plain text on why published values are missed. The validation page repeats it."""
         self._differences = [*dict.fromkeys([*self._differences, text])]
-        _show(f"<p>{escape(text)}</p>")
+        show(f"<p>{escape(text)}</p>")
 
     def assumptions(self) -> None:
         """What had to be assumed about the files, unless it has been shown already."""
@@ -263,7 +153,7 @@ class Report:
 
     def _remark_on(self, readings: list[Reading]) -> None:
         for remark in self._unsaid(text for reading in readings for text in reading.remarks):
-            _show(f'<p class="small">Note: {escape(remark)}</p>')
+            show(f'<p class="small">Note: {escape(remark)}</p>')
 
     def figure(self, figure: Any, caption: str) -> None:
         """A numbered figure with its caption: a matplotlib figure or axes, or a seaborn grid."""
@@ -273,7 +163,7 @@ class Report:
         shown = picture | {"text/plain": figure_summary.summary(figure)}
         display(shown, raw=True, metadata=dict.fromkeys(picture, details))
         number = self._exhibits.add("Figure", figure, caption)
-        _show(f'<p class="caption"><strong>Figure {number}.</strong> {escape(caption)}</p>')
+        show(f'<p class="caption"><strong>Figure {number}.</strong> {escape(caption)}</p>')
         if figure.canvas.manager:
             import matplotlib.pyplot as plt
 
@@ -300,7 +190,7 @@ class Report:
         body = tables.folded(table, digits, formats, failing)
         number = self._exhibits.add("Table", table.copy(), caption)
         heading = f'<p class="caption"><strong>Table {number}.</strong> {escape(caption)}</p>'
-        _show(f'<div class="table">{heading}{body}</div>')
+        show(f'<div class="table">{heading}{body}</div>')
 
     def fit_check(self, result: Result, **labels: Any) -> None:
         """The standardised residuals of a fitted result, each series' verdict, and any notes.
@@ -322,7 +212,7 @@ class Report:
         if len(result.notes) > _MOST_NOTES:
             notes = f"<details><summary>{len(result.notes)} notes on parameters</summary>{notes}</details>"
         if notes:
-            _show(notes)
+            show(notes)
 
     def verdict(self, result: Result) -> None:
         """Each variant's class in each trial of a multi-stock projection, and the counts of them."""
@@ -365,78 +255,37 @@ class Report:
     def finish(self, result: Result) -> None:
         """Show where the numbers came from and, under `whaletrials report`, save them."""
         self._warn_of(result)
-        shown = None if _is_run_by_command() else transcript()
-        self._finished = shown.running if shown else None
+        self._run.finish()
         doubts = self._doubts(result)
-        if fault := self._fault_in_run():
-            doubts.append(f"This page is not from one whole run: {fault}. {_RUN_ALL}")
-            self.warn(doubts[-1])
-        path = self._path()
-        name = provenance.name_for_command(path)
-        declared = {
-            key: saved for key, saved in self._declarations().items() if key in self._values
-        }
-        values = {key: self._values[key] for key in self._declared}
+        if fault := self._run.fault():
+            self.warn(f"This page is not from one whole run: {fault}. {_RUN_ALL}")
+        values = {name: self._run.values[name] for name in self._run.declared}
         readings = self._readings(result)
-        libraries = ("numpy", "scipy", "pandas", "numba", "xarray")
+        summaries = {repr(reading.summary()): reading.summary() for reading in readings}
+        folder = self._run.path().parent
+        versions = {"whaletrials": __version__, "python": platform.python_version()}
+        versions |= {
+            name: version(name) for name in ("numpy", "scipy", "pandas", "numba", "xarray")
+        }
         result.run = {
-            "report": Path(name).stem,
+            "report": Path(self._run.name()).stem,
             "answer": self._answer,
             "warnings": list(dict.fromkeys([*doubts, *self._warnings])),
             "differences": self._differences,
             "comparisons": json.loads(result.data.attrs.get("comparisons", "[]")),
-            "command": parameters.command(
-                name, declared, self._values, "WHALETRIALS_FULL" in os.environ
-            ),
-            "parameters": {key: parameters.as_plain(value) for key, value in values.items()},
+            "command": self._run.command(),
+            "parameters": {name: parameters.as_plain(value) for name, value in values.items()},
             "no_effect": self._no_effect,
             "seed": values.get("seed"),
-            "versions": {"whaletrials": __version__, "python": platform.python_version()}
-            | {library: version(library) for library in libraries},
+            "versions": versions,
             "library_digest": library_digest(),
-            "inputs": provenance.files_behind(
-                readings, values.values(), self._namespace, path.parent
-            ),
-            "tables": list({repr(r.summary()): r.summary() for r in readings}.values()),
+            "inputs": provenance.files_behind(readings, values.values(), self._namespace, folder),
+            "tables": list(summaries.values()),
         }
         self._provenance(result.run, readings, is_whole=not fault)
         self._result = result
-        if folder := os.environ.get("WHALETRIALS_OUTPUT"):
-            self._write(Path(folder))
-
-    def _whole_run(self, path: Path) -> Any:
-        shown = transcript()
-        assert shown and self._set_up and self._finished
-        return shown.whole_run(path, self._set_up, self._finished)
-
-    def _fault_in_run(self) -> str:
-        """Why what has been run in JupyterLab is not the whole notebook, once, from top to bottom."""
-        path = session.notebook_path()
-        if not (path and self._finished and self._finished.identity):
-            return ""
-        try:
-            self._whole_run(path)
-        except NotWhole as fault:
-            return str(fault)
-        return ""
-
-    def _has_unsaved_code(self) -> bool:
-        """Whether the run rests on code that the notebook's file does not have."""
-        untyped = [
-            name for name, value in self._values.items() if not parameters.can_be_typed(value)
-        ]
-        saved = self._declarations()
-        if any(name in saved and not saved[name].computed for name in untyped):
-            return True
-        path = session.notebook_path()
-        if not (path and self._finished and self._finished.identity):
-            return False
-        sources = {cell["source"].strip() for cell in parameters.cells(path)}
-        return any(
-            cell.source.strip() not in sources
-            and (untyped or "parameters" not in cell.metadata.get("tags", []))
-            for cell in self._whole_run(path).cells
-        )
+        if output := os.environ.get("WHALETRIALS_OUTPUT"):
+            self._write(Path(output))
 
     def _write(self, folder: Path) -> None:
         assert self._result is not None
@@ -457,9 +306,9 @@ class Report:
         home = workspace.workspace()
         usual = (home if Path.cwd().is_relative_to(home) else Path()) / "reports"
         folder = Path(usual if out is None else out)
-        if path and (_is_run_by_command() or session.is_under_nbval()):
+        if path and (is_by_command() or session.is_under_nbval()):
             return Path(workspace.relative(folder / path.stem / "report.html"))
-        if self._result is None or self._finished is None:
+        if self._result is None or not self._run.can_be_saved:
             raise InputError("page.save() works in a saved notebook, after page.finish(result).")
         if path is None:
             raise InputError(
@@ -467,7 +316,7 @@ class Report:
                 "and run all cells."
             )
         try:
-            notebook = self._whole_run(path)
+            notebook = self._run.whole(path)
         except NotWhole as fault:
             raise InputError(
                 f"A report comes only from one whole run, and {fault}. Run all cells, then save."
@@ -480,23 +329,25 @@ class Report:
             self.table(read.rename(columns=str.capitalize), "What was read.")
         self._remark_on(readings)
         rows = []
-        for name, parameter in self._declared.items():
+        for name, parameter in self._run.declared.items():
             meaning = parameter.meaning
             if name in self._no_effect:
                 meaning += f" It has no effect in this run, because {self._no_effect[name]}."
-            rows.append((name, parameters.as_text(self._values[name]).replace(",", ", "), meaning))
+            rows.append(
+                (name, parameters.as_text(self._run.values[name]).replace(",", ", "), meaning)
+            )
         if rows:
             table = pd.DataFrame(rows, columns=["Parameter", "Value", "Meaning"])
             self.table(table, "The parameters of this run.")
         if is_whole:
-            first = "save the notebook, and then " if self._has_unsaved_code() else ""
-            _show(
+            first = "save the notebook, and then " if self._run.has_unsaved_code() else ""
+            show(
                 f"<p>To repeat this run, {first}type this in the folder that you work from:</p>"
                 f"<pre><code>{escape(run['command'])}</code></pre>"
             )
         versions = ", ".join(f"{name} {number}" for name, number in run["versions"].items())
         inputs = ", ".join(f"{name} ({digest[:8]})" for name, digest in run["inputs"].items())
-        _show(
+        show(
             f'<p class="small">Made with {versions}. '
             f"Files read, with the start of their SHA-256: {escape(inputs) or 'none'}.</p>"
         )

@@ -1,0 +1,155 @@
+"""One run of a notebook: its parameters, and whether what is on the screen all comes from them."""
+
+import copy
+import os
+from pathlib import Path
+from typing import Any
+
+from nbformat import NotebookNode
+
+from whaletrials.files import published, workspace
+from whaletrials.reporting import parameters, provenance, session
+from whaletrials.reporting.transcript import Execution, NotWhole, transcript
+
+
+def is_by_command() -> bool:
+    """Whether `whaletrials report`, `check` or `refresh` is running the notebook, from top to bottom."""
+    return "WHALETRIALS_OUTPUT" in os.environ or "WHALETRIALS_RERUN" in os.environ
+
+
+def _running() -> Execution | None:
+    cells_run = None if is_by_command() else transcript()
+    return cells_run.running if cells_run else None
+
+
+class NotebookRun:
+    """It begins in the set-up cell, which follows the parameters.
+
+    declared: the parameters, as the notebook's file declares them.
+    values: those that they had when the run began.
+    """
+
+    def __init__(self, name: str, namespace: dict[str, Any]) -> None:
+        self._name = name
+        self._namespace = namespace
+        self._paper = published.parameters(name)
+        session.check_injected(list(namespace.get("_ih", [])), self.path())
+        self.declared = self._saved_declarations()
+        for key, parameter in self.declared.items():
+            namespace[key] = parameters.from_papermill(parameter, namespace[key])
+        self.values = self._current_values()
+        self.is_full = "WHALETRIALS_FULL" in os.environ
+        self._after_set_up: dict[str, Any] | None = None
+        self._set_up = _running()
+        self._finished: Execution | None = None
+        if kernel := session.shell():
+            kernel.events.register("post_run_cell", self._end_set_up)
+
+    def path(self) -> Path:
+        """The notebook's file. If that cannot be told, it is the one that the report is named for."""
+        return session.notebook_path() or workspace.notebooks().get(self._name, Path(self._name))
+
+    def _saved_declarations(self) -> dict[str, parameters.Parameter]:
+        path = self.path()
+        declared = parameters.declared(path) if path.is_file() else {}
+        return {name: parameter for name, parameter in declared.items() if name in self._namespace}
+
+    def _current_values(self) -> dict[str, Any]:
+        names = [name for name in {**self.declared, **self._paper} if name in self._namespace]
+        values = {name: self._namespace[name] for name in names}
+        # A list or a dict may yet be changed in place.
+        return {
+            name: copy.copy(value) if isinstance(value, list | dict) else value
+            for name, value in values.items()
+        }
+
+    def _end_set_up(self, *_: object) -> None:
+        """The set-up cell may tidy the parameters. Only a change after it is too late."""
+        session.shell().events.unregister("post_run_cell", self._end_set_up)
+        self._after_set_up = self._current_values()
+
+    def changed_late(self) -> list[str]:
+        """The parameters that have been given other values since the set-up cell was run."""
+        if self._after_set_up is None:
+            return []
+        changed = [
+            name
+            for name, value in self._current_values().items()
+            if not parameters.same(value, self._after_set_up.get(name))
+            and not parameters.same(value, self.values.get(name))
+        ]
+        if not changed:
+            return []
+        sources = set(self._namespace.get("_ih", []))
+        if self._set_up and (cells_run := transcript()):  # nbval keeps no history.
+            sources |= {execution.source for execution in cells_run.executions}
+        reused = session.loop_variables(sources)
+        return [name for name in changed if name not in reused]
+
+    def changed(self) -> set[str]:
+        """The parameters whose values are not those that the report was published with."""
+        usual = {name: parameter.default for name, parameter in self.declared.items()} | self._paper
+        given = {
+            name for name, value in self.values.items() if not parameters.same(value, usual[name])
+        }
+        return given | set(self.changed_late())
+
+    def is_users_choice(self, name: str) -> bool:
+        """Whether a parameter has been changed, other than by `--full`."""
+        if name not in self.changed():
+            return False
+        by_full = self.is_full and name in self.declared
+        return not (by_full and parameters.same(self.values[name], self.declared[name].full))
+
+    def finish(self) -> None:
+        """Mark the running cell as the run's last."""
+        self._finished = _running()
+
+    @property
+    def can_be_saved(self) -> bool:
+        """Whether it has finished in a kernel whose cells have been recorded."""
+        return self._finished is not None
+
+    def whole(self, path: Path) -> NotebookNode:
+        """The notebook as it was run. Raises `NotWhole` unless each cell ran once, from the top."""
+        cells_run = transcript()
+        assert cells_run and self._set_up and self._finished
+        return cells_run.whole_run(path, self._set_up, self._finished)
+
+    def _path_in_lab(self) -> Path | None:
+        """Only an editor that says which cell it is running can run a cell out of turn."""
+        return session.notebook_path() if self._finished and self._finished.identity else None
+
+    def fault(self) -> str:
+        """Why what has been run is not the whole notebook, once, from top to bottom."""
+        try:
+            if path := self._path_in_lab():
+                self.whole(path)
+        except NotWhole as fault:
+            return str(fault)
+        return ""
+
+    def has_unsaved_code(self) -> bool:
+        """Whether a whole run rests on code that neither its file nor its command has."""
+        untyped = [
+            name for name, value in self.values.items() if not parameters.can_be_typed(value)
+        ]
+        saved = self._saved_declarations()
+        if any(name in saved and not saved[name].computed for name in untyped):
+            return True
+        path = self._path_in_lab()
+        if path is None:
+            return False
+        sources = {cell["source"].strip() for cell in parameters.cells(path)}
+        edited = [cell for cell in self.whole(path).cells if cell.source.strip() not in sources]
+        return any(untyped or "parameters" not in cell.metadata.get("tags", []) for cell in edited)
+
+    def name(self) -> str:
+        """What the command calls this notebook."""
+        return provenance.name_for_command(self.path())
+
+    def command(self) -> str:
+        """The command that repeats the run, with the notebook as it is saved now."""
+        saved = self._saved_declarations()
+        declared = {name: parameter for name, parameter in saved.items() if name in self.values}
+        return parameters.command(self.name(), declared, self.values, self.is_full)
