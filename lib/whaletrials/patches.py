@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 # These decide how work is done or shown, or make inputs that are themselves part of a task's key.
 _NOT_WATCHED = ("cli", "digest", "errors", "files", "patches", "reporting", "running")
+_USED_BY_TASKS = ("running.streams", "files.series")
 
 
 class Patch(NamedTuple):
@@ -85,7 +86,8 @@ class _Finder:
         name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         package, _, rest = name.partition(".")
-        if package != "whaletrials" or rest.partition(".")[0] in ("", *_NOT_WATCHED):
+        is_exempt = rest.partition(".")[0] in ("", *_NOT_WATCHED) and rest not in _USED_BY_TASKS
+        if package != "whaletrials" or is_exempt:
             return None
         spec = PathFinder.find_spec(name, path, target)
         if spec and type(spec.loader) is SourceFileLoader:

@@ -15,6 +15,9 @@ from whaletrials.files.reading import reading_of
 pytestmark = pytest.mark.filterwarnings("error::whaletrials.DataWarning")
 ICELAND = wt.data_path("examples/iceland_fin_surveys.csv")
 LIFE = wt.life_history(0.08, 6, 0, 3.82, 0.79, 25)
+MIXING = wt.data_path("two_stocks/mixing.csv").read_text("utf-8")
+VARIANTS = "variant,combination_area,small_area,taken_in\n"
+DISPERSAL = "hypothesis,stock,with_stock,rate"
 TWO_METHODS = pd.DataFrame(
     {
         "year": [2000, 2000, 2005],
@@ -44,6 +47,7 @@ def test_each_table_keeps_its_own_doubts_through_pandas_a_limit_and_a_saved_resu
     assert not reading_of(settled).warnings
     copied = pickle.loads(pickle.dumps(doubtful.sort_values("estimate").assign(note=1)))
     assert "'method'" in reading_of(copied).warnings[0]
+    assert quietly(wt.catch_limit, None, doubtful.reset_index(drop=True), rule="pbr").warnings
     json.dumps(copied.attrs)  # Parquet stores them so.
 
     quietly(wt.catch_limit, None, copied, rule="pbr").result().save(tmp_path)
@@ -170,6 +174,43 @@ def test_ordinary_words_lose_no_trial_variant_plan_or_row_of_mixing(tmp_path):
             {"trials": "trial,hypothesis,msyr,extra_cv\na,I,0.01,2"},
             "extra_cv of 2 is implausible",
         ),
+        (
+            None,
+            {"trials": "trial,hypothesis,msyr,bias (see notes)\na,I,0.01,2"},
+            "see notes.*not used",
+        ),
+        (
+            None,
+            {"trials": "z,I,0.04\ntrial,hypothesis,msyr\na,I,0.01"},
+            "row 1 is above the header",
+        ),
+        (
+            None,
+            {"trials": "description,trial,hypothesis,msyr\n# halves,a,I,0.01\nx,b,I,0.02"},
+            "row 2 begins",
+        ),
+        (None, {"study": "setting,value,unit\nextra_cv,0.5,%"}, "'unit' is not used"),
+        (
+            None,
+            {"variants": "variant,small_area,taken_in\nV1,Bay,\nv1,Deep,Deep"},
+            "different variants",
+        ),
+        (None, {"variants": f"{VARIANTS}V,NA,Bay,NA\nV,NA,Deep,Deep"}, "combination_area is NA"),
+        (
+            None,
+            {"dispersal": f"{DISPERSAL} (per decade)\nI,Coastal,Ocean,0.1"},
+            "'per decade' has no effect",
+        ),
+        (
+            None,
+            {"survey_plan": "year,area,repeat_every\n2026,Bay,6"},
+            "no survey of Deep and Shelf",
+        ),
+        (
+            None,
+            {"mixing": MIXING.replace("I,Coastal,Shelf", "I,Costal,Shelf")},
+            "'Costal' and 'Coastal'",
+        ),
         (None, {"dispersals": "hypothesis\nI"}, "dispersals.csv is beside it, but is not the name"),
     ],
 )
@@ -186,6 +227,12 @@ def test_what_would_not_act_in_a_study_is_named(tmp_path, name, tables, message)
             {},
             "'catch_multiplier', 'g0', 'capacity_halves', 'events', 'bycatch', 'need'",
         ),
+        (
+            None,
+            {"dispersal": f"{DISPERSAL} (%)\nI,Coastal,Ocean,0.3"},
+            "cannot be read as plain rate",
+        ),
+        (None, {"mixing": MIXING + "I,Ocean,Bay,absent"}, "For no whales, write 0"),
         ("comb_NA", {}, "combination_area is NA"),
         (
             None,
@@ -221,9 +268,11 @@ def test_qualifiers_and_spellings_are_understood(tmp_path):
     )
     assert study.problem("m4").model.productivity.msyr_on == "mature"
     assert study.tables["variants"]["combination_area"].nunique() == 1
-    per_cent = pd.DataFrame({"trial": ["a"], "hypothesis": "I", "MSYR (%)": 2.5, "extra_cv (%)": 2})
+    per_cent = pd.DataFrame(
+        {"trial": ["a"], "hypothesis": "I", "MSYR (% mature)": 2.5, "extra_cv (%)": 2}
+    )
     trials = quietly(wt.read_study, folder, trials=per_cent).tables["trials"]
-    assert trials.loc["a", ["msyr", "extra_cv"]].tolist() == [0.025, 0.02]
+    assert trials.loc["a", ["msyr", "msyr_on", "extra_cv"]].tolist() == [0.025, "mature", 0.02]
 
 
 def test_unused_columns_of_plans_and_mixing_are_named(tmp_path):
@@ -275,6 +324,14 @@ def test_a_study_takes_the_choices_that_its_refusals_advise(tmp_path):
         wt.read_study(folder)
     (folder / "choices.csv").write_text("table,choices\ncatches,species==fin")
     assert wt.read_study(folder).tables["catches"]["catch"].tolist() == [5]
+    with pytest.warns(wt.DataWarning, match="species==fin for catches.*has been replaced"):
+        wt.read_study(folder, catches=wt.data_path("two_stocks/catches.csv"))
+
+
+def test_a_table_that_r_wrote_has_na_for_no_combination_area(tmp_path):
+    text = '"variant","combination_area","small_area","taken_in"\n"V",NA,"Bay","Bay"\n"V",NA,"Deep","Deep"'
+    variants = wt.read_study(cases.study(tmp_path, variants=text)).tables["variants"]
+    assert variants["combination_area"].tolist() == ["", ""]
 
 
 def test_marks_that_were_never_recovered_count_against_a_small_stock(tmp_path):

@@ -164,7 +164,7 @@ KINDS = {
 # Words that a reader might take for the sign of a total, a note, a header or a missing value.
 WORDS = "total Total totals Sum subtotal Grand All years Source source-sink Note notes Comment none"
 WORDS += (
-    " Null trial year protection of the catch limit: high, 2020 50% (draft) l'été K halves *new"
+    " Null trial year protection of the catch limit: high, 2020 50% (draft) l'été K halves *new #1a"
 )
 phrases = st.lists(st.sampled_from(WORDS.split()), min_size=1, max_size=5).map(" ".join)
 headers = st.sampled_from(

@@ -11,6 +11,7 @@ from tests.cases import table
 import whaletrials as wt
 from whaletrials.cli import main
 from whaletrials.files import series, workspace
+from whaletrials.files.choices import parse_choices
 from whaletrials.files.reading import reading_of
 
 pytestmark = pytest.mark.filterwarnings("error::whaletrials.DataWarning")
@@ -78,7 +79,16 @@ def test_a_range_in_python_and_ranges_that_cannot_be_met(file):
         wt.read_catches(frame, where={"boats": slice(1, 2)})
 
 
+@pytest.mark.parametrize("choice", ["Area!=North", "Area!==North"])
+def test_rows_may_be_left_out_by_their_label(file, choice):
+    assert by_year(
+        wt.read_catches(file("year,Area,catch\n2000,North,9\n2000,South,4", choice))
+    ) == {2000: 4}
+
+
 def test_a_column_goes_by_its_place(file):
+    twice = file("Year,Density,SE,Abundance,SE\n2000,10,2,1000,250", "se=#5")
+    assert wt.read_surveys(twice)["cv"].tolist() == [0.25]
     with pytest.raises(wt.InputError, match="by its place: year=#1"):
         wt.read_catches(table("unnamed_year_a.csv", "catch=TOT"))
     expected = {2001: 19, 2002: 20, 2003: 17}
@@ -87,6 +97,8 @@ def test_a_column_goes_by_its_place(file):
             by_year(wt.read_catches(table("unnamed_year_a.csv", "year=#1", f"catch={catch}")))
             == expected
         )
+    surveys = file("1990,100,.5\n1991,200,.4\n1992,300,0.3", "year=#1", "estimate=#2", "cv=#3")
+    assert len(wt.read_surveys(surveys)) == 3
     for top in ("", "Our catches\n", "a,b\n"):
         headless = file(f"{top}2001,19\n2002,20\n2003,17", "year=#1", "catch=#2")
         assert by_year(wt.read_catches(headless)) == expected
@@ -144,6 +156,8 @@ def test_histories_with_event_codes_or_no_names():
     assert len(wt.read_sightings(table("event_codes_a.csv", "not_seen=1"))) == 147
     with pytest.raises(wt.InputError, match="no cell has '7'"):
         wt.read_sightings(table("event_codes_a.csv", "not_seen=7"))
+    marked = pd.DataFrame({"id": ["a", "b"], "2000": ["X", "NA"], "2001": ["N", "X"]})
+    assert len(wt.read_sightings(parse_choices(marked, columns={"not_seen": ["N", "NA"]}))) == 2
     matrix = pd.read_csv(table("matrix_no_id_a.csv"))
     sightings = wt.read_sightings(table("matrix_no_id_a.csv"))
     assert len(sightings) == matrix.sum(axis=None).sum()
@@ -164,6 +178,8 @@ def test_the_numbers_after_a_history_are_groups_only_if_that_is_known(file):
     assert whales("1101 1 12;", "groups=2") == 13
     assert whales("glabel(1)=Males;\nglabel(2)=Females;\n1101 1 2 55.5;") == 3
     assert whales("1101 1 0;\n0110 0 2;") == 3
+    with pytest.raises(wt.InputError, match="semicolon"):
+        whales("1101 1\n0101 1;", "groups=1")
     assert whales("AB0A 2;", "not_seen=0") == 2
 
 
@@ -231,6 +247,55 @@ def test_a_total_is_a_total_only_if_it_can_be_nothing_else(file, rows, whales, s
     catches = wt.read_catches(file(f"year,area,catch\n{rows}"), areas=())
     assert catches["catch"].sum() == whales
     assert reading_of(catches).skipped == skipped
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,2000,2001,2002\na,1,0,1\nb,0,1,1\nTotal seen,1,1,2",
+        "id,year,sightings\na,2000,1\nb,2000,2\nTotal,2000,3",
+    ],
+)
+def test_a_row_of_totals_is_no_whale(file, text):
+    assert set(wt.read_sightings(file(text))["whale"]) == {"a", "b"}
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "choices", "message"),
+    [
+        (wt.read_catches, "id,size\na,1\nTotal,1", "catch=1::year=2020", "counted as one animal"),
+        (
+            wt.read_catches,
+            "year,area,catch\n2000,A,5\n2000,Total A,5",
+            "sum_over=area",
+            "whales twice",
+        ),
+        (wt.read_catches, "1990,\n1991,6", "year=#1::catch=#2", "row 1.*the cell is empty"),
+        (wt.read_catches, "year,m,f,Undetermined\n2000,1,2,40", "", "may count more whales"),
+        (wt.read_catches, "year,Catch (cumulative)\n2000,1", "", "'cumulative' has no effect"),
+        (wt.read_surveys, "Abundance in thousands\nyear,n,cv\n2000,9,0.5", "", "whole animals"),
+        (wt.read_surveys, "year,n,5%,95%\n2000,9,6,12", "lower=5%::upper=95%", "read as 95%"),
+        (wt.read_surveys, "year,density,se,abundance\n2000,10,2,1000", "", "CV of only 0.002"),
+        (wt.read_surveys, "year,n,cv,lcl,ucl\n2000,1000,0.02,680,1470", "", "interval implies 0.2"),
+        (wt.read_sightings, "id,2000,2001\na,1,0\nb,1,1\nWhales seen,2,1", "", "sum of the others"),
+        (wt.read_sightings, "id,2000,2001\na,X,", "", "not_seen=0"),
+        (wt.read_catches, "year,2018\n2000,1", "catch=2019", "no column is headed '2019'"),
+        (wt.read_surveys, "year,n,cv\n2000,9,0.5", "cv=0.2", "column 'cv' is not used"),
+        (wt.read_indices, "year,A,n_sets\n2000,1,30", "series=columns::cv=0.2", "hardly a series"),
+        (
+            wt.read_indices,
+            "year,A,A sd\n2000,1,0.3",
+            "series=columns::cv=0.2",
+            "'A sd' are not used",
+        ),
+        (wt.read_indices, "year,A,A se\n2000,10,0.2", "series=columns", "those of logarithms"),
+    ],
+)
+def test_a_choice_that_may_have_gone_wrong_is_refused_or_doubted(
+    file, read, text, choices, message
+):
+    with pytest.raises((wt.InputError, wt.DataWarning), match=message):
+        read(file(text, choices))
 
 
 def test_a_range_beside_a_catch_is_used_or_named(file):

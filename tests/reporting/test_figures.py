@@ -35,7 +35,20 @@ def summary_of(kind, values):
 @pytest.mark.parametrize("kind", DRAWINGS)
 def test_a_summary_changes_with_the_values_but_not_with_their_rounding(kind):
     assert summary_of(kind, WHALES * 1.3) != summary_of(kind, WHALES)
+    if kind != "error bars":  # Their middles stay where they were.
+        assert summary_of(kind, WHALES[::-1]) != summary_of(kind, WHALES)
     assert summary_of(kind, WHALES * (1 + 1e-10)) == summary_of(kind, WHALES)
+
+
+@pytest.mark.parametrize("level", np.linspace(0.02, 0.7, 9))
+def test_a_rise_of_30_per_cent_shows_anywhere_on_a_fixed_axis(level):
+    summaries = set()
+    for factor in (1, 1.3):
+        drawn, (ax,) = figure.panels()
+        ax.plot([0, 1], [factor * level] * 2)
+        ax.set_ylim(0, 1.05)
+        summaries.add(summary(drawn))
+    assert len(summaries) == 2
 
 
 def test_an_analysts_own_logarithmic_axis_is_still_drawn_as_mathematics():

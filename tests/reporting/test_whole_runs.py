@@ -129,6 +129,18 @@ def test_only_a_whole_run_is_saved_and_its_command_repeats_it(path, lab, monkeyp
     assert "save the notebook, and then" in shown
     assert "<len>" not in wt.load(reports / "small").run["command"]
 
+    shown = lab("old", *CELLS, old="spare = 2", note=CELLS["note"] + "\nfactor *= spare")
+    assert "spare is left over" in shown
+    table = path.with_name("catches.csv")
+    table.write_text("year,catch\n2000,1")
+    lab(note=CELLS["note"] + "\ncatches = wt.read_catches('catches.csv')")
+    table.write_text("year,catch\n2000,2")
+    assert "catches.csv has changed since it was read" in lab("save")
+    lab()
+    os.utime(path.with_name("helper.py"), (0, 0))
+    assert "helper.py has been edited" in lab("save")
+    lab("reload", reload="import importlib; importlib.reload(helper)")
+
     path.rename(path.with_name("renamed.ipynb"))
     lab(parameters=larger.replace("3", "4"))
     assert wt.load(reports / "renamed").value("total") == 40
@@ -202,12 +214,16 @@ def test_a_refresh_that_cannot_finish_says_why_and_loses_nothing(
     assert ("Edited" in path.read_text()) == (fault == "saved")
 
 
-def test_a_notebook_runs_where_the_command_is_typed_if_only_that_has_its_files(path):
+def test_a_notebook_runs_where_the_command_is_typed_unless_it_leans_on_its_own_folder(path):
     assert execute.working_folder(path, {}) == path.parent
     nbformat.write(new_notebook(cells=[new_code_cell("open(table)")]), path)
     Path("mine.csv").touch()
     assert execute.working_folder(path, {"table": "mine.csv::cv=0.2"}) == Path.cwd()
-    assert execute.working_folder(path, {"table": "other.csv"}) == path.parent
+    assert execute.working_folder(path, {"table": "other.csv"}) == Path.cwd()
+    Path("data").mkdir()
+    for code, expected in [("f'{name}.csv'", Path.cwd()), ("Path('..') / 'data'", path.parent)]:
+        nbformat.write(new_notebook(cells=[new_code_cell(code)]), path)
+        assert execute.working_folder(path, {}) == expected
 
 
 def test_plain_papermills_word_false_is_false(path, monkeypatch):
@@ -260,7 +276,7 @@ def test_a_sweep_with_one_set_left_removes_the_page_of_the_last_sweep(path):
     assert not Path("reports/small-sweep.html").exists()
 
 
-def test_a_workbook_has_its_numbers_even_if_pandas_makes_plain_strings_of_the_cells():
+def test_a_workbook_has_its_numbers_even_if_pandas_makes_plain_strings_of_the_cells(tmp_path):
     rows = pd.DataFrame(
         {"trial": ["a"], "statistic": "x", "value": 1234.56, "mc_error": 7.0, "published": 1200}
     )
@@ -268,6 +284,6 @@ def test_a_workbook_has_its_numbers_even_if_pandas_makes_plain_strings_of_the_ce
     assert table["X"].dtype == object  # With pyarrow, a column of pandas's own strings loses them.
     flattened = table.assign(X=["".join(table["X"][0])])
     for shown, value in [(table, 1234.56), (flattened, 1235)]:
-        exports._workbook([(shown, "Caption")]).save("tables.xlsx")
-        cells = list(openpyxl.load_workbook("tables.xlsx").active.values)[-1]
+        exports._workbook([(shown, "Caption")]).save(tmp_path / "tables.xlsx")
+        cells = list(openpyxl.load_workbook(tmp_path / "tables.xlsx").active.values)[-1]
         assert cells == ("a", value, 7, 1200)

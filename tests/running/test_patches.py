@@ -15,7 +15,7 @@ from whaletrials import patches
 from whaletrials.cli import main
 from whaletrials.population.logistic import LogisticStock
 from whaletrials.rules import cla, simple
-from whaletrials.running import store, users_code
+from whaletrials.running import store, streams, users_code
 from whaletrials.running.fingerprint import fingerprint
 from whaletrials.trials import single_stock
 
@@ -47,6 +47,7 @@ def test_a_patched_run_neither_recalls_nor_stores_and_says_so(monkeypatch):
     ("change", "name"),
     [
         (lambda patch: patch.setattr(LogisticStock, "advance", print), "LogisticStock.advance"),
+        (lambda patch: patch.setattr(streams, "stream", print), "stream"),
         (lambda patch: patch.setattr(simple, "NORMAL_80", 1.0), "NORMAL_80"),
         (lambda patch: patch.setattr(single_stock, "project", single_stock.simulate), "project"),
         (lambda patch: patch.setitem(simple.pbr.__kwdefaults__, "recovery_factor", 1), "pbr"),

@@ -20,7 +20,7 @@ from whaletrials.files.workbook import sheets
 from whaletrials.files.workspace import located, shown
 
 # Not a spreadsheet's #N/A or #REF!, nor a label such as #12, any of which may begin a row of data.
-COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|\d{1,3}\b)")
+COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|\d{1,3}[a-z]?\b)")
 _OPENING_QUOTE = re.compile(r'(^|[,;\t|]) ?"')
 
 
@@ -99,10 +99,11 @@ def _split(text: str, name: str) -> Iterator[Grid]:
     check_size(name, max(text.count("\n"), text.count("\r")) - 1)
     lines, comments = _without_comments(text)
     _restore_header(lines, text)
+    bare_na = text.startswith('"') and '"NA"' not in text
     for delimiter in ",;\t|":
         if delimiter in text:
             rows = list(_delimited(lines, delimiter, name))
-            yield Grid(name, rows, delimiter, comments=comments)
+            yield Grid(name, rows, delimiter, comments=comments, bare_na=bare_na)
     # Cells in aligned text are parted by one space, or by several if a cell holds spaces.
     for gap in (r"[ \t]{2,}|\t", r"[ \t]+"):
         rows = [

@@ -22,6 +22,7 @@ Source: TypeAlias = str | Path | pd.DataFrame
 MARK = "::"
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _RANGE = re.compile(r"([^=]+?)\s*(>=|<=|>|<)\s*([-+.]?\d[^=<>]*)")
+_EXCEPT = re.compile(r"([^=]+?)\s*!==?\s*(.*)")
 
 
 class Bound(NamedTuple):
@@ -65,13 +66,19 @@ class Choices:
     where: dict[str, list[str]] = field(default_factory=dict)  # From a header to the values kept.
     sum_over: list[str] = field(default_factory=list)
     bounds: list[Bound] = field(default_factory=list)
+    without: dict[str, list[str]] = field(default_factory=dict)  # To the values left out.
     options: dict[str, list[str]] = field(default_factory=dict)  # See `with_options`.
     study_table: str = ""  # Its name in a study, whose choices are in a table of their own.
 
     @property
     def selects_rows(self) -> bool:
         """Whether only some of the rows are to be read."""
-        return bool(self.where or self.bounds)
+        return bool(self.selecting_headers)
+
+    @property
+    def selecting_headers(self) -> list[str]:
+        """The headers by which rows are chosen."""
+        return [*self.where, *self.without, *(bound.header for bound in self.bounds)]
 
     def with_options(self, *names: str) -> "Choices":
         """A copy in which these choices, such as `not_seen`, are options that name no column."""
@@ -110,6 +117,9 @@ class Choices:
         if found := _RANGE.fullmatch(word.strip()):
             self._bound(Bound(*found.groups()))
             return
+        if found := _EXCEPT.fullmatch(word.strip()):
+            self.without.setdefault(found[1], []).append(found[2])
+            return
         name, sign, value = map(str.strip, word.partition("==" if "==" in word else "="))
         if not sign or not name:
             raise InputError(
@@ -128,6 +138,8 @@ class Choices:
             words.append(f"{name}={'+'.join(headers)}")
         for header, values in self.where.items():
             words += [f"{header}=={value}" for value in values]
+        for header, values in self.without.items():
+            words += [f"{header}!={value}" for value in values]
         words += ["".join(bound) for bound in self.bounds]
         return words + [f"sum_over={header}" for header in self.sum_over]
 

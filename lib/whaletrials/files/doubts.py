@@ -11,7 +11,7 @@ import pandas as pd
 
 from whaletrials.files.choices import Choices
 from whaletrials.files.header import listed
-from whaletrials.files.numbers import is_blank, is_number, label, simplified
+from whaletrials.files.numbers import ONLY_TOTAL, TOTAL_WORD, is_blank, is_number, label, simplified
 from whaletrials.files.reading import Doubt
 
 
@@ -134,7 +134,9 @@ def repeats(keys: pd.DataFrame, unused: pd.DataFrame, choices: Choices, sums: bo
 
 
 def _has_whole(column: pd.Series) -> bool:
-    return any(_WHOLE.fullmatch(label(value)) for value in _values(column))
+    values = _values(column)
+    totals = [value for value in values if TOTAL_WORD.match(value)]
+    return 0 < len(totals) < len(values) or any(_WHOLE.fullmatch(label(value)) for value in values)
 
 
 def summed_totals(summed: pd.DataFrame, choices: Choices) -> Iterator[Doubt]:
@@ -209,7 +211,12 @@ def counted_rows(labels: pd.DataFrame, has_areas: bool, choices: Choices) -> Ite
     for name in labels:
         values = _values(labels[name])
         is_count = _says(_COUNT, name) or simplified(name) in ("n", "number", "count")
-        if is_count and _is_numeric(labels[name]) and values != ["1"]:
+        if totals := [value for value in values if ONLY_TOTAL.fullmatch(value)]:
+            cause = (
+                f"column {name!r} has {listed(totals)}, whose row would be counted as one animal"
+            )
+            yield Doubt(f"{cause}. {_rows_advice(name, choices)}", refused=True)
+        elif is_count and _is_numeric(labels[name]) and values != ["1"]:
             yield Doubt(
                 f"rows are counted, though column {name!r} may say how many animals each is. To add "
                 f"those up, choose catch={name}. If not, {_keeps_all(name, choices)}"
@@ -292,6 +299,16 @@ def other_catches(
             f"{choices.advice('catch=HEADER')}.",
             refused,
         )
+
+
+def beside_the_sexes(labels: pd.DataFrame, choices: Choices) -> Iterator[Doubt]:
+    """Counts beside those of females and males, which may be more whales. A total would cover them."""
+    for name in _counts(labels):
+        if all(map(str.isdigit, _values(labels[name]))):
+            yield Doubt(
+                f"column {name!r} may count more whales, and is not used. To add it to the catch, "
+                f"choose it, as in {choices.advice(f'unknown={name}')}. If not, {_keeps_all(name, choices)}"
+            )
 
 
 def other_estimates(header: str, labels: pd.DataFrame, choices: Choices) -> Iterator[Doubt]:

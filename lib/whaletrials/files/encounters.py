@@ -9,9 +9,16 @@ from whaletrials.errors import InputError
 from whaletrials.files import doubts
 from whaletrials.files.choices import Choices, Source, parse_choices
 from whaletrials.files.column import YEAR, Column
-from whaletrials.files.header import Header, Layout, NotThisTable, listed, open_to_choice
+from whaletrials.files.header import (
+    YEAR_HEADER,
+    Header,
+    Layout,
+    NotThisTable,
+    listed,
+    open_to_choice,
+)
 from whaletrials.files.histories import always_seen, read_histories
-from whaletrials.files.numbers import label, simplified, text_of, year_of_date
+from whaletrials.files.numbers import is_blank, label, simplified, text_of, year_of_date
 from whaletrials.files.reading import Doubt, attach
 from whaletrials.files.table import Scan, refuse
 
@@ -20,7 +27,6 @@ WHALE = Column("whale", "text", NAMES)
 _DATE = Column("date", "text", ("sighting date", "encounter date"), required=False, blank=True)
 _TIMES = Column("seen", "whole", ("days seen", "times seen", "sightings"), required=False)
 _PLACEHOLDER = re.compile(r"unk(nown)?|unid(entified)?|no ?id|not ?identified|unmarked|new|tbd|\?+")
-_YEAR_HEADER = re.compile(r"(1[89]|2\d)\d\d")
 _SEARCHED_ROWS = 20
 
 
@@ -56,7 +62,7 @@ def _total(table: pd.DataFrame) -> str:
 
 def _scan_encounters(choices: Choices) -> tuple[Scan, pd.DataFrame]:
     columns = [WHALE, replace(YEAR, required=False), _DATE, _TIMES]
-    scan = Scan(choices, Layout("sightings", columns, one_of=["year", "date"]))
+    scan = Scan(choices, Layout("sightings", columns, one_of=["year", "date"], tallies=["seen"]))
     frame = scan.frame
     if "year" not in frame:
         years = {date: year_of_date(date) for date in frame["date"].unique()}
@@ -84,7 +90,7 @@ def _header_of_years(choices: Choices) -> Header | None:
 
 
 def _years_of(header: Header) -> list[str]:
-    return [text for text in header.texts if _YEAR_HEADER.fullmatch(text)]
+    return [text for text in header.texts if YEAR_HEADER.fullmatch(text)]
 
 
 def _scan_matrix(choices: Choices, header: Header) -> tuple[Scan, pd.DataFrame]:
@@ -95,12 +101,23 @@ def _scan_matrix(choices: Choices, header: Header) -> tuple[Scan, pd.DataFrame]:
     cell = Column("", "text", default="0") if codes else Column("", "whole", default=0)
     columns = [replace(WHALE, required=False, totalled=True)]
     columns += [replace(cell, name=year) for year in years]
-    scan = Scan(choices, Layout("sightings", columns, one_of=years))
+    try:
+        scan = Scan(choices, Layout("sightings", columns, one_of=years, tallies=years))
+    except InputError as error:
+        if not str(error).endswith("is not a number."):
+            raise
+        advice = f"name those that mean not seen, as in {choices.advice('not_seen=0')}"
+        raise InputError(f"{error} If the cells hold codes, {advice}.") from None
     frame = scan.frame
     if "whale" not in frame:
         _check_nameless(scan)
         frame["whale"] = [f"row {number}" for number in frame.index]
     refuse(frame, frame["whale"].duplicated(), "whale", "an earlier row has this name")
+    if not codes and len(frame) > 2:
+        last, others = frame[years].iloc[-1], frame[years].iloc[:-1]
+        if last.max() > 1 and last.equals(others.sum()):
+            cause = f"row {frame.index[-1]} is read as a whale, though it is the sum of the others"
+            scan.doubts.append(Doubt(f"{cause}. If it is a total, name it Total."))
     cells = frame.melt("whale", years, "year", "code", ignore_index=False).astype({"year": int})
     seen = cells[_are_seen(scan, cells["code"], codes) if codes else cells["code"] > 0]
     if len(seen) == len(cells):
@@ -127,7 +144,9 @@ def _check_nameless(scan: Scan) -> None:
 def _are_seen(scan: Scan, cells: pd.Series, codes: list[str]) -> pd.Series:
     """Whether each event code is a sighting. An empty cell or 0 never is."""
     found = cells.map({code: label(code) for code in cells.unique()})
-    if absent := [code for code in codes if label(code) not in set(found)]:
+    if absent := [
+        code for code in codes if label(code) not in {"0", *found} and not is_blank(code)
+    ]:
         known = listed(sorted(set(found)))
         raise InputError(f"{scan.header.grid.name}: no cell has {listed(absent)}, only {known}.")
     seen = ~found.isin(["0", *map(label, codes)])

@@ -28,6 +28,7 @@ class Grid:
     comments: frozenset[int] = (
         frozenset()
     )  # The rows of text that were comments, and are blank here.
+    bare_na: bool = False  # Whether it quotes its text but not NA, as R does for an empty cell.
     other_sheets: tuple[str, ...] = ()
     files: Mapping[str, str] = field(default_factory=dict)  # The SHA-256 of its file, by name.
 

@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from whaletrials.errors import InputError, choose_one, unknown
 from whaletrials.files.cells import grids
@@ -19,7 +19,8 @@ _OTHER_SCALE = re.compile(
 )
 BRACKETS = re.compile(r"[(\[][^(\[)\]]*[)\]]")
 _PLACE = re.compile(r"#([1-9]\d{0,2})")
-_YEAR = re.compile(r"(1[89]|2\d)\d\d")
+YEAR_HEADER = re.compile(r"(1[89]|2\d)\d\d")
+_SEASON = re.compile(r"\d{4} ?[/–_-] ?\d+")
 _SEARCHED_ROWS = 200
 
 
@@ -38,6 +39,9 @@ class Layout:
     one_of: Sequence[str] = ()  # The header needs at least one of these.
     # Headers that mark a sheet as some other table, unless it names the first of `one_of` itself.
     foreign: Sequence[str] = ()
+    tallies: Sequence[
+        str
+    ] = ()  # Columns that a row of totals may add up, though it is not checked.
     instructions: bool = False  # Whether it was written for us, and so is read strictly.
     # By column: other choices than its header that would do, each with the case that it is for.
     alternatives: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
@@ -70,7 +74,7 @@ class Header:
     def years(self) -> list[str]:
         """Those of its cells that are years, if it has several and no other number."""
         numeric = [text for text in self.texts if is_number(text)]
-        are_years = all(map(_YEAR.fullmatch, numeric)) and len(set(numeric)) > 1
+        are_years = all(map(YEAR_HEADER.fullmatch, numeric)) and len(set(numeric)) > 1
         return numeric if are_years else []
 
     def name_of(self, place: int) -> str:
@@ -98,6 +102,18 @@ class Header:
             return [int(place[1]) - 1] if int(place[1]) <= self._width() else []
         parts = [self.find(part.strip()) for part in re.split("[+,]", name) if part != name]
         return [place for part in parts for place in part] if all(parts) else []
+
+    def set_aside(self, choices: Choices) -> set[int]:
+        """The places of the columns that the user has set aside. Several may share a header."""
+        places = set()
+        for name in (name for name, headers in choices.columns.items() if not headers):
+            alike = [
+                i
+                for i, text in enumerate(self.texts)
+                if text and simplified(text) == simplified(name)
+            ]
+            places |= set(alike if len(alike) > 1 else self.find(name))
+        return places
 
     def _width(self) -> int:
         below = self.grid.rows[self.start + 1 : self.start + 6]
@@ -160,26 +176,34 @@ def _match(
     taken |= {place for name in (*aside, *choices.sum_over) for place in header.find(name)}
     claims = _claims(header, names, taken, choices)
     for name, rivals in claims.items():
-        (rank, place), *others = sorted(rivals)
-        header.places[name] = [place]
-        if tied := [other for other_rank, other in others if other_rank // 2 == rank // 2]:
-            header.rivals[name] = [place, *tied]
+        best, *others = sorted(rivals)
+        header.places[name] = [best.place]
+        if tied := [other.place for other in others if other.is_synonym == best.is_synonym]:
+            header.rivals[name] = [best.place, *tied]
     needed = [column.name for column in layout.columns if column.required or column.name in chosen]
     header.lacking = [name for name in needed if name not in header.places]
     if layout.one_of and not {*header.places, *header.lacking} & set(layout.one_of):
         header.lacking.append(layout.one_of[0])
     if layout.foreign and layout.one_of[0] not in chosen:
-        guessed = [rank >= 2 for rank, _ in claims.get(layout.one_of[0], [])]
+        guessed = [claim.is_synonym for claim in claims.get(layout.one_of[0], [])]
         signs = {_spellings(text)[1] for text in header.texts} & set(layout.foreign)
         header.foreign = bool(guessed and all(guessed) and signs)
     return header
 
 
+class _Claim(NamedTuple):
+    """A header that could be some column. The better claims sort first."""
+
+    is_synonym: bool
+    has_unit: bool
+    place: int
+
+
 def _claims(
     header: Header, names: dict[str, str], taken: set[int], choices: Choices
-) -> dict[str, list[tuple[int, int]]]:
-    """By column, the rank and place of each header that could be it. A lower rank is a better claim."""
-    claims: dict[str, list[tuple[int, int]]] = {}
+) -> dict[str, list[_Claim]]:
+    """By column, each header that could be it."""
+    claims: dict[str, list[_Claim]] = {}
     for place, text in enumerate(header.texts):
         if not text or place in taken:
             continue
@@ -187,7 +211,7 @@ def _claims(
             if name := names.get(spelling):
                 if name not in choices.columns:
                     is_synonym = spelling != simplified(name)
-                    claims.setdefault(name, []).append((with_unit + 2 * is_synonym, place))
+                    claims.setdefault(name, []).append(_Claim(is_synonym, bool(with_unit), place))
                 break
     return claims
 
@@ -222,16 +246,16 @@ def _is_only_places(text: str) -> bool:
 
 
 def _above_first_numbers(headers: list[Header], best: Header, layout: Layout) -> Header:
-    """Where every column is chosen by its place, the data begin with the first row of numbers."""
+    """Where every column is chosen by its place, the data begin with the first row that has a number."""
     numeric = [column.name for column in layout.columns if column.kind != "text"]
     places = [place for name in numeric for place in best.places.get(name, [])]
     for row in headers:
         cells = [row.texts[place] for place in places if place < len(row.texts)]
-        if places and len(cells) == len(places) and all(text[:1].isdigit() for text in cells):
+        if any(is_number(text) or _SEASON.fullmatch(text) for text in cells):
             above = headers[row.start - 1] if row.start else None
             if above and sum(map(bool, above.texts)) > 1 and not above.lacking:
                 return above
-            texts = [f"#{place + 1}" for place in range(len(row.texts))]
+            texts = [f"#{place + 1}" for place in range(max(len(row.texts), *places))]
             return Header(row.grid, row.start - 1, texts, best.places, best.constants)
     return best if not places else replace(best, lacking=numeric[:1])
 
@@ -285,8 +309,7 @@ def _is_whole(header: Header) -> bool:
 
 def _name_chosen_places(header: Header, choices: Choices) -> None:
     """A column with no header goes by its place, once the user has chosen it."""
-    names = [*choices.columns, *choices.where, *choices.sum_over]
-    names += [bound.header for bound in choices.bounds]
+    names = [*choices.columns, *choices.selecting_headers, *choices.sum_over]
     chosen = [place for places in header.places.values() for place in places]
     chosen += [place for name in names if _PLACE.fullmatch(name) for place in header.find(name)]
     for place in chosen:
@@ -367,7 +390,8 @@ def _check_spelling(header: Header, layout: Layout, choices: Choices) -> None:
     absent = {simplified(c.name): c.name for c in layout.columns if c.name not in settled}
     absent = {spelling: name for spelling, name in absent.items() if len(name) > 5}
     used = {place for places in header.places.values() for place in places}
-    used |= {place for name in (*choices.columns, *choices.where) for place in header.find(name)}
+    used |= header.set_aside(choices)
+    used |= {place for name in choices.selecting_headers for place in header.find(name)}
     for text in (text for place, text in enumerate(header.texts) if place not in used):
         for near in difflib.get_close_matches(simplified(text), absent, 1, cutoff=0.87):
             raise InputError(

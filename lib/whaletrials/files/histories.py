@@ -106,6 +106,11 @@ def _parse(text: str, name: str) -> tuple[list[_History], str]:
             if history is None or (histories and _shape(history) != _shape(histories[0])):
                 cause = "expected a history as long as the others, and as many numbers after it"
                 raise InputError(f"{name}, row {row}: {cause}.")
+            next_lines = [line.split()[0] for line in entry.splitlines()[1:] if line.strip()]
+            if any(
+                len(word) == len(history.codes) and set(word) <= set("01.") for word in next_lines
+            ):
+                raise InputError(f"{name}, row {row}: the history does not end with a semicolon.")
             histories.append(history)
     if not histories:
         raise InputError(f"{name}: the file has no histories.")

@@ -12,9 +12,9 @@ from whaletrials.errors import InputError
 from whaletrials.files import doubts, uncertainty
 from whaletrials.files.choices import Choices, Source, parse_choices
 from whaletrials.files.column import YEAR, Column
-from whaletrials.files.header import Layout, listed
+from whaletrials.files.header import Layout, find_header, listed
 from whaletrials.files.numbers import is_blank, is_number, simplified
-from whaletrials.files.reading import reading_of, remark
+from whaletrials.files.reading import Doubt, reading_of, remark
 from whaletrials.files.series import read_surveys
 from whaletrials.files.table import Scan, refuse
 from whaletrials.files.workspace import located
@@ -22,6 +22,22 @@ from whaletrials.files.workspace import located
 _SERIES = Column("series", "text", default="index", groups=True)
 _INDEX = Column("index", blank=True, low=1e-12)
 _ERRORS = {column.name: column for column in (uncertainty.CV, uncertainty.SE, uncertainty.LOG_SE)}
+_WORDS_FOR_ERRORS = {
+    word: name for name, column in _ERRORS.items() for word in (name, *column.synonyms)
+}
+_NOT_SERIES = {
+    "catch",
+    "catches",
+    "effort",
+    "sets",
+    "hours",
+    "days",
+    "cv",
+    "se",
+    "sd",
+    "lower",
+    "upper",
+}
 
 
 def read_indices(
@@ -39,9 +55,20 @@ def read_indices(
     """
     choices = parse_choices(source, sheet, columns, where)
     named = choices.columns.get("series", [])
-    if named == ["columns"] or len(named) > 1 or re.search("[+,]", "".join(named)):
+    if (
+        named == ["columns"]
+        or len(named) > 1
+        or (re.search("[+,]", "".join(named)) and not _is_header(choices))
+    ):
         return _read_columns(choices.with_options("series", *_ERRORS))
     return read_surveys(choices, by=[_SERIES], zeros=False, what="index")
+
+
+def _is_header(choices: Choices) -> bool:
+    """Whether the text that is chosen for the series, though it holds a + or a comma, is one header."""
+    only_year = choices.with_options(*choices.columns.keys() - {"year"})
+    header = find_header(only_year, Layout("index", [YEAR]))
+    return len(header.find(choices.columns["series"][0])) == 1
 
 
 def _read_columns(choices: Choices) -> pd.DataFrame:
@@ -70,8 +97,14 @@ def _read_columns(choices: Choices) -> pd.DataFrame:
     points = points[points["estimate"].notna()]
     lacking = points[[form for form in _ERRORS if form in points]].isna().all(axis="columns")
     refuse(points, lacking, None, "{series} has an index for {year}, but no uncertainty")
-    if chosen == ["se"] and not is_number(choices.options["se"][0]):
-        scan.doubts += uncertainty.errors_of_logs(points, choices, choices.options["se"][0])
+    if chosen and paired:
+        unused = listed(header for _, header in paired.values())
+        scan.doubts.append(
+            Doubt(f"{unused} are not used, since {chosen[0]} is chosen for every series.")
+        )
+    if "se" in points:
+        advice = "If they are those of logarithms, choose log_se, or head them as in 'A log se'."
+        scan.doubts += uncertainty.errors_of_logs(points, advice)
     points["cv"] = uncertainty.cvs_of(points)
     points = points[["year", "series", "estimate", "cv"]].sort_values(["year", "series"])
     table = scan.finish(points, f"{points['series'].nunique()} series, {len(points):,} points")
@@ -96,8 +129,8 @@ def _series_names(by_year: Scan) -> tuple[list[str], dict[str, tuple[str, str]]]
     others = {simplified(name): str(name) for name in by_year.labels}
     paired: dict[str, tuple[str, str]] = {}
     for name in candidates:
-        for form in _ERRORS:
-            for spelling in (simplified(name + form), simplified(form + name)):
+        for word, form in _WORDS_FOR_ERRORS.items():
+            for spelling in (simplified(name + word), simplified(word + name)):
                 if spelling in others:
                     paired.setdefault(name, (form, others[spelling]))
     errors = [text for _, text in paired.values()]
@@ -105,9 +138,8 @@ def _series_names(by_year: Scan) -> tuple[list[str], dict[str, tuple[str, str]]]
     if not names:
         raise InputError(f"{header.where}: no column beside the year holds numbers.")
     for name in names:
-        if simplified(name) in ("catch", "catches", *map(simplified, _ERRORS)) and named == [
-            "columns"
-        ]:
+        words = set(re.findall(r"[a-z]+", name.casefold()))
+        if named == ["columns"] and (words & _NOT_SERIES or simplified(name) in ("n", "total")):
             raise InputError(
                 f"{header.where}: column {name!r} is hardly a series. Name those that are, as in "
                 f"{by_year.choices.advice('series=HEADER+HEADER')}."

@@ -12,14 +12,14 @@ import pandas as pd
 
 from whaletrials.files.choices import Choices, Source, parse_choices
 from whaletrials.files.column import Column
-from whaletrials.files.header import Layout, listed
+from whaletrials.files.header import BRACKETS, Layout, listed
 from whaletrials.files.numbers import is_blank, label, simplified
 from whaletrials.files.reading import Doubt
 from whaletrials.files.table import Scan
 
 _FOR_NOTES = re.compile(
     r"(.*\b)?(note|comment|remark|citation|description|explanation)s?\b.*"
-    r"|(ref|reference|source|meaning|reason|rationale|why|author|unit)s?|unnamed 0"
+    r"|(ref|reference|source|meaning|reason|rationale|why|author|label|name|title)s?|unnamed 0"
 )
 _ROW_NUMBERS = re.compile(r"1|id|row|index|no|number|")
 # The columns that describe a trial, variant or plan, and do not change what is run.
@@ -71,7 +71,8 @@ def _unknown_columns(scan: Scan) -> pd.DataFrame:
 
 
 def _is_for_notes(header: str, cells: pd.Series) -> bool:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", header[:200]).casefold().strip()
+    name = BRACKETS.sub("", header[:200])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).casefold().strip()
     if _FOR_NOTES.fullmatch(spaced):
         return True
     return bool(_ROW_NUMBERS.fullmatch(spaced) and cells.is_unique and cells.str.isdigit().all())

@@ -17,6 +17,8 @@ _WITH_DECIMAL = {
     )
     for mark, other in (".,", ",.")
 }
+TOTAL_WORD = re.compile(r"(grand |sub-?)?(totals?|sum|all years)\b", re.IGNORECASE)
+ONLY_TOTAL = re.compile(TOTAL_WORD.pattern + r"\W*(\(.*\))?", re.IGNORECASE)
 _SEASON = re.compile(r"(\d{4}) ?[/–_-] ?(\d{2}|\d{4})")
 
 

@@ -162,7 +162,8 @@ def inherit(reading: Reading, frame: object) -> None:
     earlier = reading_of(frame)
     reading.files |= earlier.files
     for doubt in earlier.doubts:
-        if pd.Index(doubt.rows).isin(frame.index).all():
+        has_every_row = len(frame) >= len(earlier.table)
+        if has_every_row or pd.Index(doubt.rows).isin(frame.index).all():
             text = doubt.text if doubt.placed else f"{earlier.source}: {doubt.text}"
             reading.doubts.append(Doubt(text, placed=True))
 

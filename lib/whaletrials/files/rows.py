@@ -16,11 +16,17 @@ from whaletrials.files.choices import Choices
 from whaletrials.files.column import Column
 from whaletrials.files.grid import SPACES, Row
 from whaletrials.files.header import Header, Layout, listed
-from whaletrials.files.numbers import Unsaved, label, parse_number, text_of
+from whaletrials.files.numbers import (
+    ONLY_TOTAL,
+    TOTAL_WORD,
+    Unsaved,
+    is_number,
+    label,
+    parse_number,
+    text_of,
+)
 from whaletrials.files.reading import Doubt
 
-_TOTAL_WORD = re.compile(r"(grand |sub-?)?(totals?|sum|all years)\b", re.IGNORECASE)
-_ONLY_TOTAL = re.compile(_TOTAL_WORD.pattern + r"\W*(\(.*\))?", re.IGNORECASE)
 _NOTE_WORD = re.compile(r"(notes?|sources?|comments?)\b", re.IGNORECASE)
 _NOTE_WITH_COLON = re.compile(r"(notes?|sources?|comments?)\s*:", re.IGNORECASE)
 _SPAN_OF_YEARS = re.compile(r"\d{4} ?(-|–|to) ?\d{2,4}")
@@ -78,9 +84,14 @@ def sort_rows(header: Header, layout: Layout, choices: Choices) -> Rows:
         filled = [text for text in map(text_of, cells) if text]
         if filled and not COMMENT.match(filled[0]):
             rows.skip(number, "above the header")
+            is_like_data = (
+                len(filled) > 1 and is_number(filled[-1]) and len(cells) == len(header.written)
+            )
+            if layout.instructions and is_like_data:
+                rows.doubts.append(Doubt(f"row {number} is above the header, and is not read."))
     for number, cells in grid.rows[header.start + 1 :]:
         sorter.add(number, cells)
-    sorter.restore_only_part()
+    sorter.restore_totals_of_nothing()
     return rows
 
 
@@ -98,6 +109,10 @@ class _Sorter:
             if column.name in header.places and column.name not in header.constants
         ]
         self.counts = [place for column, place in self.columns if column.adds_up]
+        self.counts = self.counts or [
+            place for column, place in self.columns if column.name in layout.tallies
+        ]
+        self.years = [place for column, place in self.columns if column.name == "year"]
         words = [place for column, place in self.columns if column.kind in ("text", "year")]
         self.label_places = [0, *words]
         self.named_width = max(place for place, text in enumerate(header.texts) if text) + 1
@@ -112,6 +127,10 @@ class _Sorter:
         filled = [text for text in texts if text]
         if number in self.header.grid.comments or (filled and COMMENT.match(filled[0])):
             self.rows.skip(number, "comment")
+            if self.header.places.get("description") == [0]:
+                self.rows.doubts.append(
+                    Doubt(f"row {number} begins with #, and is skipped as a comment.")
+                )
             return
         if all(map(_RULE.fullmatch, filled)):
             return
@@ -135,15 +154,21 @@ class _Sorter:
         else:
             self.rows.data.append(row)
 
-    def restore_only_part(self) -> None:
-        """Rows labelled "Total" are the data themselves, if the table has nothing else."""
-        if self.totals_by_label_alone and not self.rows.data:
-            self.rows.data = self.totals_by_label_alone
-            restored = {number for number, _ in self.rows.data}
-            self.rows.totals = [row for row in self.rows.totals if row[0] not in restored]
-            del self.rows.skipped["total"]
-            for number, _ in self.rows.totals:
-                self.rows.skip(number, "total")
+    def restore_totals_of_nothing(self) -> None:
+        """A row labelled "Total" is data after all, if its year has no other row for it to add up."""
+        if not self.totals_by_label_alone:
+            return
+        years = {self._year_of(row) for row in self.rows.data}
+        restored = [row for row in self.totals_by_label_alone if self._year_of(row) not in years]
+        numbers = {number for number, _ in restored}
+        self.rows.data = sorted([*self.rows.data, *restored], key=lambda row: row[0])
+        self.rows.totals = [row for row in self.rows.totals if row[0] not in numbers]
+        del self.rows.skipped["total"]
+        for number, _ in self.rows.totals:
+            self.rows.skip(number, "total")
+
+    def _year_of(self, row: Row) -> tuple[str, ...]:
+        return tuple(text_of(row[1][place]) for place in self.years)
 
     def _doubt_note(self, number: int, line: str) -> None:
         text = (
@@ -166,18 +191,18 @@ class _Sorter:
         return faults
 
     def _is_total(self, row: Row, texts: list[str]) -> bool:
-        if not any(_TOTAL_WORD.match(texts[place]) for place in self.label_places):
+        if not any(TOTAL_WORD.match(texts[place]) for place in self.label_places):
             return False
         faults = self._faults(row[1])
         if self.layout.instructions:
             first = next(text for text in texts if text)
-            return bool(_ONLY_TOTAL.fullmatch(first)) and any(not text for _, text in faults)
+            return bool(ONLY_TOTAL.fullmatch(first)) and any(not text for _, text in faults)
         years = [text for column, text in faults if column.kind == "year"]
         if years:
             return not any(map(_is_mistyped_year, years))
         if self.choices.where:
             return False  # The user may be choosing the totals.
-        if any(_TOTAL_WORD.match(text) for _, text in faults):
+        if any(TOTAL_WORD.match(text) for _, text in faults):
             return True
         return self._totals_its_parts(row, texts)
 
@@ -188,12 +213,16 @@ class _Sorter:
             for column, place in self.columns
             if column.kind == "text" and not column.choices and (column.totalled or self.counts)
         ]
-        if any(map(_ONLY_TOTAL.fullmatch, labels)):
+        if self.counts and not self.years:
+            labels.append(texts[0])
+        if any(map(ONLY_TOTAL.fullmatch, labels)):
             self.totals_by_label_alone.append(row)
             return True
-        if not self.counts or self.total_is_a_name or not any(map(_TOTAL_WORD.match, labels)):
+        if not self.counts or self.total_is_a_name or not any(map(TOTAL_WORD.match, labels)):
             return False
         parts = self.rows.data[self.since_last_total :]
+        if not parts and len(self.rows.totals) < _MOST_LISTED:
+            parts = self.rows.data  # A grand total may follow a subtotal.
         is_sum = len(parts) > 1 and all(_adds_up(parts, row, place) for place in self.counts)
         self.total_is_a_name = not is_sum
         return is_sum
@@ -225,16 +254,17 @@ class _Sorter:
 
 
 def _is_mistyped_year(text: str) -> bool:
-    is_label = _TOTAL_WORD.match(text) or _SPAN_OF_YEARS.fullmatch(text)
+    is_label = TOTAL_WORD.match(text) or _SPAN_OF_YEARS.fullmatch(text)
     return not is_label and len(re.findall(r"\d", text)) >= 3 and len(text) <= 7
 
 
 def _adds_up(parts: list[Row], total: Row, place: int) -> bool:
     try:
-        whole = sum(parse_number(cells[place] or 0, {"."}) for _, cells in parts)
-        return math.isclose(whole, parse_number(total[1][place] or 0, {"."}))
+        values = [parse_number(cells[place] or 0, {"."}) for _, cells in parts]
+        stated = parse_number(total[1][place] or 0, {"."})
     except ValueError:
         return False
+    return math.isclose(sum(values), stated)
 
 
 def _reads_as_prose(texts: list[str], delimiter: str) -> bool:
@@ -255,19 +285,11 @@ def _reads_as_prose(texts: list[str], delimiter: str) -> bool:
 
 def select_rows(rows: Rows, header: Header, choices: Choices, marks: set[str]) -> None:
     """Keep the rows that the user has chosen. A value that is in no row is a mistake."""
-    for name, wanted in choices.where.items():
-        cells = _cells_of(rows, header, name)
-        labels = {number: label(cell) for number, cell in cells.items()}
-        found = set(labels.values())
-        kept = set()
-        for value in wanted:
-            for part in [value] if label(value) in found else value.split(","):
-                if label(part) not in found:
-                    seen = listed(dict.fromkeys(map(text_of, cells.values())))
-                    cause = f"no row has {part.strip()!r} in column {name!r}, which has {seen}"
-                    raise InputError(f"{header.grid.name}: {cause}.")
-                kept.add(label(part))
-        rows.keep_only({number for number in labels if labels[number] in kept}, "not chosen")
+    for name, values in choices.where.items():
+        rows.keep_only(_rows_with(rows, header, name, values), "not chosen")
+    for name, values in choices.without.items():
+        unwanted = _rows_with(rows, header, name, values)
+        rows.keep_only({number for number, _ in rows.data} - unwanted, "not chosen")
     for bound in choices.bounds:
         inside = set()
         for number, cell in _cells_of(rows, header, bound.header).items():
@@ -282,6 +304,22 @@ def select_rows(rows: Rows, header: Header, choices: Choices, marks: set[str]) -
         if not inside:
             raise InputError(f"{header.grid.name}: no row has {''.join(bound)}.")
         rows.keep_only(inside, "not chosen")
+
+
+def _rows_with(rows: Rows, header: Header, name: str, values: list[str]) -> set[int]:
+    """The numbers of the rows that have any of these values in a column."""
+    cells = _cells_of(rows, header, name)
+    labels = {number: label(cell) for number, cell in cells.items()}
+    found = set(labels.values())
+    wanted = set()
+    for value in values:
+        for part in [value] if label(value) in found else value.split(","):
+            if label(part) not in found:
+                seen = listed(dict.fromkeys(map(text_of, cells.values())))
+                cause = f"no row has {part.strip()!r} in column {name!r}, which has {seen}"
+                raise InputError(f"{header.grid.name}: {cause}.")
+            wanted.add(label(part))
+    return {number for number in labels if labels[number] in wanted}
 
 
 def _cells_of(rows: Rows, header: Header, name: str) -> dict[int, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import MOST_YEARS, InputError
-from whaletrials.files import doubts, uncertainty
+from whaletrials.files import doubts, qualifiers, uncertainty
 from whaletrials.files.choices import Choices, Source, parse_choices
 from whaletrials.files.header import Layout, find_header
 from whaletrials.files.numbers import is_blank, label, simplified, text_of
@@ -75,6 +75,9 @@ def check_same_area(catches: pd.DataFrame, surveys: pd.DataFrame) -> None:
     )
     if not (taken.area and seen.area) or ours == theirs:
         return
+    if _initials(taken.area) in theirs or _initials(seen.area) in ours:
+        remark(catches, f"is for {taken.area!r}, which is taken to be the surveys' {seen.area!r}.")
+        return
     cause = (
         f"its catches are for {taken.area!r}, but the surveys in {seen.source} are for {seen.area!r}. "
         "If those are names for one area, set either label aside with the choice area=."
@@ -84,6 +87,12 @@ def check_same_area(catches: pd.DataFrame, surveys: pd.DataFrame) -> None:
         warn(catches, cause)
     else:
         raise InputError(f"{taken.source}: {cause}")
+
+
+def _initials(name: str) -> str:
+    """Such as "wi" for West Iceland. A single word is left whole."""
+    words = re.findall(r"[^\W_]+", name.casefold())
+    return "".join(word[0] for word in words) if len(words) > 1 and "+" not in name else name
 
 
 def by_area(table: pd.DataFrame) -> str:
@@ -162,6 +171,9 @@ def _read_catches(
     if "catch" in frame and "catch" not in choices.columns:
         scan.doubts += doubts.other_catches(scan.headers["catch"], frame["catch"], labels, choices)
         scan.doubts += doubts.unused_range(labels, choices) if takes_ranges else []
+    elif "female" in frame and "catch" not in frame:
+        scan.doubts += doubts.beside_the_sexes(labels, choices)
+    scan.doubts += qualifiers.units_elsewhere(scan.header, labels, uses_interval=False)
     area = _only_area(scan, areas, sums=True)
     _check_span(frame)
     names = [column.name for column in keys if column.name in frame]
@@ -231,7 +243,11 @@ def _one_row_per_sex(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         needs = "a column named 'catch', or else columns named 'female' and 'male'"
         raise InputError(f"{frame.attrs['source']}: the catch table needs {needs}.")
     if ("female" in frame) != ("male" in frame):
-        raise InputError(f"{frame.attrs['source']}: there is a column for only one of the sexes.")
+        sex, other = ("female", "male") if "female" in frame else ("male", "female")
+        raise InputError(
+            f"{frame.attrs['source']}: there is a column for only one of the sexes. Choose the other, "
+            f"as {other}=HEADER, or set this one aside, as {sex}=."
+        )
     for row in frame.index[frame[amounts].isna().all(axis=1)]:
         raise fail(frame, row, amounts[0], "the cell is empty. Write 0 if nothing was caught")
     # An empty cell may be a zero or a gap in the record. Only a total can say which.
@@ -357,16 +373,22 @@ def _doubts_of_surveys(scan: Scan, keys: list[str], is_index: bool) -> list[Doub
     choices = scan.choices
     found = list(doubts.mixed_labels(labels, choices))
     places = doubts.other_places(labels, scan.frame[keys], choices)
+    found += uncertainty.contradictions(scan.frame)
     if is_index:
         found += [doubt for doubt in places if doubt.refused]
         found += doubts.merged_series(labels, scan.frame[keys], choices)
     else:
         found += places
+        uses_interval = not {"cv", "se"} & set(scan.frame)
+        found += qualifiers.units_elsewhere(scan.header, labels, uses_interval)
     if "estimate" not in choices.columns:
         found += doubts.other_estimates(scan.headers["estimate"], labels, choices)
     if not any(choices.columns.get(form) for form in uncertainty.FORMS):
         found += doubts.other_cvs(labels, choices)
-        found += uncertainty.errors_of_logs(scan.frame, choices, scan.headers.get("se", ""))
+        if header := scan.headers.get("se"):
+            as_logs = choices.advice(f"log_se={header}")
+            advice = f"If they are those of logarithms, say so, as in {as_logs}. If not, choose se={header}."
+            found += uncertainty.errors_of_logs(scan.frame, advice)
     return found + list(doubts.withdrawn(labels, choices))
 
 

@@ -106,7 +106,7 @@ class Scan:
 
     def selects_by(self, header: str) -> bool:
         """Whether the user has chosen rows by the column with this header."""
-        names = [*self.choices.where, *(bound.header for bound in self.choices.bounds)]
+        names = self.choices.selecting_headers
         return header in (self.header.name_of(self.header.place_of(name)) for name in names)
 
     def _written_columns(self) -> list[Column]:
@@ -154,6 +154,21 @@ class Scan:
         except ValueError as error:
             cause = f"no column is headed {text!r}, and as a value of {column.name}, {error}"
             raise InputError(f"{self.header.grid.name}: {cause.rstrip('.')}.") from None
+        lead = f"no column is headed {text!r}, so every row has that {column.name}"
+        names = set(map(simplified, (column.name, *column.synonyms)))
+        used = {place for places in self.header.places.values() for place in places}
+        used |= self.header.set_aside(self.choices)
+        rivals = [
+            i
+            for i, name in enumerate(self.header.texts)
+            if simplified(name) in names and i not in used
+        ]
+        if column.adds_up and value != 1:
+            self.doubts.append(Doubt(f"{lead}. To choose a column by its place, write #{text}."))
+        elif rivals and not column.adds_up:
+            rival = f"column {self.header.texts[rivals[0]]!r} is not used"
+            settle = f"set it aside, as in {self.choices.advice(f'#{rivals[0] + 1}=')}"
+            self.doubts.append(Doubt(f"{lead}, and {rival}. If that is meant, {settle}."))
         return pd.Series(value, self.frame.index, column.dtype)
 
     def _parse(self) -> None:
@@ -184,9 +199,11 @@ class Scan:
         if others:
             self.frame[name] = self.frame[name].map(spellings)
             alike = listed(spellings[text] for text in others)
-            self.remarks.append(
-                f"spells a {name} in two ways: {listed(others)} is read as {alike}."
-            )
+            change = f"{listed(others)} is read as {alike}."
+            if self.layout.instructions:
+                self.doubts.append(Doubt(f"the {name} {change} If they differ, rename one."))
+            else:
+                self.remarks.append(f"spells a {name} in two ways: {change}")
 
     def _fill_absent_columns(self) -> None:
         frame = self.frame
@@ -231,7 +248,7 @@ class Scan:
         self.summed = [header.name_of(place) for place in header.require(self.choices.sum_over)]
         aside = [name for name, headers in self.choices.columns.items() if not headers]
         settled = [*aside, *self.summed]
-        settled += [header.name_of(place) for name in aside for place in header.find(name)]
+        settled += [header.name_of(place) for place in header.set_aside(self.choices)]
         for column in self.layout.columns:
             if column.name in aside:
                 settled += column.synonyms

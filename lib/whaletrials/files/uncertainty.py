@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from whaletrials.files.choices import Choices
 from whaletrials.files.column import Column
 from whaletrials.files.header import listed
 from whaletrials.files.numbers import parse_number
@@ -16,6 +15,7 @@ from whaletrials.files.table import fail, refuse
 
 _NORMAL_975 = 1.959963984540054
 _LEAST_CV, _LARGEST_CV = 1e-4, 10
+_LEAST_LIKELY_CV = 0.005
 # Standard errors up to the first of these could be those of logarithms, if as given they imply CVs
 # below the second.
 _LARGEST_LOG_SE, _DOUBTFUL_CV = 1.5, 0.1
@@ -61,7 +61,6 @@ LOG_SE = Column(
     ),
     required=False,
     blank=True,
-    high=2,
 )
 _INTERVAL = Column(
     "interval",
@@ -89,6 +88,7 @@ FORMS = tuple(column.name for column in COLUMNS)
 ALTERNATIVES = {
     "se=HEADER": "For a standard error",
     "log_se=HEADER": "For the standard error of a logarithm",
+    "lower=HEADER::upper=HEADER": "For a 95% interval",
     "a number, such as cv=0.2": "For one CV throughout",
 }
 
@@ -140,7 +140,24 @@ def _ends(frame: pd.DataFrame, row: object, text: str) -> list[float]:
     raise fail(frame, row, "interval", f"{text!r} is not two numbers that enclose the estimate")
 
 
-def errors_of_logs(frame: pd.DataFrame, choices: Choices, header: str) -> Iterator[Doubt]:
+def contradictions(frame: pd.DataFrame) -> Iterator[Doubt]:
+    """A standard error that belongs to some other column, or a CV that its own interval denies."""
+    given = frame.reindex(columns=["estimate", "cv", "se", "lower", "upper"])
+    given = given[given["estimate"] > 0]
+    cvs = given["cv"].fillna(given["se"] / given["estimate"])
+    for row, cv in cvs[given["cv"].isna() & (cvs < _LEAST_LIKELY_CV)].head(1).items():
+        yield Doubt(
+            f"in row {row}, the standard error makes a CV of only {cv:.2g}. Is it the estimate's?"
+        )
+    ratios = (given["upper"] / given["lower"]).where(lambda ratio: np.isfinite(ratio) & (ratio > 1))
+    implied = np.sqrt(np.expm1((np.log(ratios) / (2 * _NORMAL_975)) ** 2))
+    for row, cv in cvs[(cvs < implied / 3) | (cvs > implied * 3)].head(1).items():
+        yield Doubt(
+            f"in row {row}, a CV of {cv:.2g} is used, but the interval implies {implied[row]:.2g}."
+        )
+
+
+def errors_of_logs(frame: pd.DataFrame, advice: str) -> Iterator[Doubt]:
     """Standard errors that may be those of logarithms, since as given they make the CVs very small."""
     if "se" not in frame:
         return
@@ -153,7 +170,5 @@ def errors_of_logs(frame: pd.DataFrame, choices: Choices, header: str) -> Iterat
     if len(doubtful):
         which = f" of {listed(doubtful.index, 8)}" if "series" in rows else ""
         yield Doubt(
-            f"the standard errors{which} make CVs as small as {doubtful.min():.2g}. If they are "
-            f"those of logarithms, say so, as in {choices.advice('se=', f'log_se={header}')}. "
-            f"If not, choose se={header}."
+            f"the standard errors{which} make CVs as small as {doubtful.min():.2g}. {advice}"
         )

@@ -54,6 +54,11 @@ def find_tables(study: str | Path, given: Mapping[str, Source | None]) -> Conten
         raise InputError(f"{study}: a study is a folder of tables, or an xlsx workbook of them.")
     if table := replaced.pop("choices", None) or contents.tables.get("choices"):
         _add_choices(contents.tables, table)
+    for name in replaced.keys() & contents.tables.keys():
+        words = [word for word in contents.tables[name].words() if not word.startswith("sheet=")]
+        if words:
+            label = f"the choice {MARK.join(words)} for {name}"
+            contents.unread_tables[label] = "is for a table that has been replaced"
     contents.tables |= replaced
     if lacking := [name for name in REQUIRED if name not in contents.tables]:
         near = difflib.get_close_matches(lacking[0], contents.unread_tables, n=1, cutoff=0.5)

@@ -1,6 +1,7 @@
 """Names that should link a study's tables and do not, and settings that nothing in it responds to."""
 
 from collections.abc import Iterator, Mapping
+from itertools import permutations
 from typing import Any
 
 import pandas as pd
@@ -28,6 +29,7 @@ def warn_of_loose_ends(tables: Tables, given: Mapping[str, Any]) -> None:
     """Name whatever was given and will not act. `given` has the values of the table `study`."""
     for text in _unlinked_labels(tables):
         warn(tables["mixing"], text)
+    _warn_of_plan(tables)
     _warn_of_rows_for_one_trial(tables)
     _warn_of_idle_settings(tables, given)
     _warn_of_mortality(tables, given)
@@ -47,10 +49,31 @@ def _unlinked_labels(tables: Tables) -> Iterator[str]:
                 f"the area {area!r} has no catch, survey or variant, so whales of {stocks} are never "
                 "seen or caught there. Is its name misspelt?"
             )
+    for shorter, longer in permutations(mixing["stock"].unique(), 2):
+        if _lacks_a_letter(shorter, longer):
+            yield f"{shorter!r} and {longer!r} are different stocks. Is one of them misspelt?"
     for hypothesis in mixing["hypothesis"].unique():
         if hypothesis not in set(tables["trials"]["hypothesis"]):
             rows = listed(mixing.index[mixing["hypothesis"] == hypothesis])
             yield f"no trial uses the hypothesis {hypothesis!r}, so these rows have no effect: {rows}."
+
+
+def _lacks_a_letter(shorter: str, longer: str) -> bool:
+    """Whether one word is the other without a letter from within it, as Costal is Coastal."""
+    slips = {longer[:i] + longer[i + 1 :] for i in range(1, len(longer) - 1) if longer[i].islower()}
+    return len(shorter) > 3 and shorter in slips
+
+
+def _warn_of_plan(tables: Tables) -> None:
+    if "survey_plan" not in tables:
+        return
+    managed = {area for small in tables["variants"]["small_area"] for area in small.split("+")}
+    if lacking := sorted(managed - set(tables["survey_plan"]["area"])):
+        warn(
+            tables["survey_plan"],
+            f"it has no survey of {listed(lacking)}, so limits there rest on ever older estimates, "
+            "or are phased out.",
+        )
 
 
 def _warn_of_rows_for_one_trial(tables: Tables) -> None:

@@ -16,6 +16,7 @@ Weight: TypeAlias = dict[tuple[str, ...], float]
 USUAL, OTHER = 0, 1
 _TOKEN = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\s*%)?|([^\W\d][\w.]*)")
 _MISTYPED_NUMBER = re.compile(r"[OolI][\dOo]*\.[\dOo]+")
+_WORDS_FOR_NOTHING = ("none", "null", "nil", "zero", "absent", "no", "never")
 _LONGEST, _MOST_TERMS = 200, 64
 
 
@@ -25,6 +26,8 @@ def parse_weight(text: str) -> Weight:
     for *_, name in _TOKEN.findall(text[:_LONGEST]):
         if _MISTYPED_NUMBER.fullmatch(name):
             raise ValueError(f"{name!r} looks like a number that has a letter in place of a digit")
+        if name.casefold() in _WORDS_FOR_NOTHING:
+            raise ValueError(f"{name!r} would be a parameter to estimate. For no whales, write 0")
 
     def leaf(found: re.Match[str]) -> str:
         number, percent, name = found.groups()

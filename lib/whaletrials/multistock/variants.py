@@ -36,7 +36,7 @@ def read_variants(
     `paper` names a bundled table of variants. Rows that are as it has them raise no doubt.
     """
     columns = [
-        Column("variant", "text", groups=True),
+        Column("variant", "text"),
         Column("combination_area", "text", default="", groups=True),
         joined_areas("small_area", areas),
         Column("taken_in", "text", blank=True, choices=areas),
@@ -45,6 +45,7 @@ def read_variants(
     scan = scan_instructions(source, columns, "variant", named_by="variant")
     if "combination_area" in scan.headers:
         scan.doubts += _named_na(scan)
+    scan.doubts += _names_alike(scan.frame["variant"])
     table = scan.finish(scan.keyed(key=[]))
     _warn_of_lone_areas(table, ~published.papers_rows(paper, table))
     seen: dict[tuple[str, str], object] = {}
@@ -60,21 +61,30 @@ def read_variants(
     return table
 
 
+def _names_alike(names: pd.Series) -> Iterator[Doubt]:
+    """A row whose variant is spelt another way makes a second variant, and is lost to the first."""
+    spellings = names.drop_duplicates()
+    for _, alike in spellings.groupby(
+        spellings.str.casefold().str.replace(" ", "").str.rstrip(".")
+    ):
+        if len(alike) > 1:
+            yield Doubt(
+                f"{listed(alike)} are different variants. If they are one, spell them alike."
+            )
+
+
 def _named_na(scan: Scan) -> Iterator[Doubt]:
     """R writes NA for an empty cell, but NA may also be the North Atlantic, whose areas share a limit."""
-    others = [
-        name for name in scan.headers if scan.header.places[name] and name != "combination_area"
-    ]
-    if any((scan.texts(name) == "NA").any() for name in others) or (scan.unused == "NA").any(
-        axis=None
-    ):
-        return
+    written = [name for name, places in scan.header.places.items() if places]
+    others = [scan.texts(name) for name in written if name != "combination_area"]
+    others += [cells for _, cells in scan.unused.items()]
+    na_elsewhere = any((cells == "NA").any() for cells in others)
     variants = scan.frame.loc[scan.texts("combination_area") == "NA", "variant"]
-    for variant in variants[variants.duplicated()].unique():
+    for variant in [] if scan.header.grid.bare_na else variants[variants.duplicated()].unique():
         yield Doubt(
             f"{variant} has several rows whose combination_area is NA, which may be a name or may mean "
             "none. If they share a limit, give it another name. If not, leave the cells empty.",
-            refused=True,
+            refused=not na_elsewhere,
         )
 
 

@@ -1,6 +1,5 @@
 """Running a notebook with papermill, in this very environment."""
 
-import ast
 import asyncio
 import contextlib
 import logging
@@ -18,9 +17,8 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from papermill.exceptions import PapermillExecutionError
 
-from whaletrials.errors import RunError, as_list
-from whaletrials.files.choices import MARK
-from whaletrials.reporting.parameters import cells
+from whaletrials.errors import RunError
+from whaletrials.reporting.working_folder import working_folder
 
 # The kernel ends when this process does, and writes progress straight to this process's stderr.
 # The notebook's folder comes last on its path, so that no file there can hide an installed module.
@@ -93,32 +91,6 @@ def whereabouts(notebook: Path) -> dict[str, str | None]:
                 str(Path(part).absolute()) for part in value.split(os.pathsep)
             )
     return settings
-
-
-def working_folder(notebook: Path, values: Mapping[str, Any]) -> Path:
-    """The notebook's own folder, as in JupyterLab.
-
-    A notebook that was written for the command may open files from the folder where that is typed.
-    So if it names some that are there alone, and none that are beside itself alone, it runs there.
-    """
-    here, beside = Path.cwd(), notebook.parent.absolute()
-    texts = [item for value in values.values() for item in as_list(value) if isinstance(item, str)]
-    for cell in cells(notebook):
-        with contextlib.suppress(SyntaxError, ValueError):
-            nodes = ast.walk(ast.parse(cell["source"] if cell["cell_type"] == "code" else ""))
-            texts += [
-                n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)
-            ]
-    sides = {(_leads_somewhere(here, text), _leads_somewhere(beside, text)) for text in texts}
-    return here if (True, False) in sides and (False, True) not in sides else beside
-
-
-def _leads_somewhere(folder: Path, text: str) -> bool:
-    """Whether a text is the path of something in this folder, or of something new in one within it."""
-    path = Path(text.partition(MARK)[0])
-    with contextlib.suppress(OSError, ValueError):
-        return (folder / path).exists() or (len(path.parts) > 1 and (folder / path.parent).is_dir())
-    return False
 
 
 def execute(

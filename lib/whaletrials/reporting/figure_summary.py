@@ -13,9 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PathCollection, QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 LEAD = "A figure of "
+_LEAST_RISE = 1.27
 
 
 def summary(figure: Figure) -> str:
@@ -27,21 +28,25 @@ def summary(figure: Figure) -> str:
 
 
 def rounded_series(ax: Axes) -> list[list[str]]:
-    """For each series of a panel, its rounded mean and standard deviation along both axes."""
-    series = [np.asarray(line.get_xydata()) for line in ax.lines]
+    """For each series of a panel, its rounded moments along both axes."""
+    series = [np.asarray(line.get_xydata(), dtype=float).reshape(-1, 2) for line in ax.lines]
     series += [_points(drawn) for drawn in ax.collections if not isinstance(drawn, QuadMesh)]
     if ax.patches:
         series.append(np.concatenate([_corners(patch) for patch in ax.patches]))
-    rounded = [
-        _moments(points[:, 0], limits=ax.get_xlim(), scale=ax.get_xscale())
-        + _moments(points[:, 1], limits=ax.get_ylim(), scale=ax.get_yscale())
-        for points in series
-    ]
+    rounded = []
+    for points in series:
+        x, y = points[np.isfinite(points).all(axis=1)].T
+        rounded.append(
+            _moments(x, limits=ax.get_xlim(), scale=ax.get_xscale())
+            + _moments(y, limits=ax.get_ylim(), scale=ax.get_yscale(), along=x)
+        )
     for coloured in [*ax.images, *ax.collections]:
-        values = coloured.get_array()
-        if values is not None:
-            unmasked = np.ma.compressed(values)
-            rounded.append(_moments(unmasked, limits=coloured.get_clim(), scale="linear"))
+        if (shades := coloured.get_array()) is not None:
+            values = np.ma.compressed(np.ma.masked_invalid(shades)).astype(float)
+            order = np.arange(len(values), dtype=float)
+            rounded.append(
+                _moments(values, limits=coloured.get_clim(), scale="linear", along=order)
+            )
     return rounded
 
 
@@ -57,10 +62,13 @@ def _corners(patch: Patch) -> NDArray[np.float64]:
     return patch.get_patch_transform().transform(patch.get_path().vertices)
 
 
-def _moments(values: ArrayLike, limits: tuple[float, float], scale: str) -> list[str]:
-    """The mean and standard deviation of the values, as far as the axis shows them."""
-    numbers = np.asarray(values, dtype=float).ravel()
-    numbers = numbers[np.isfinite(numbers)]
+def _moments(
+    numbers: NDArray[np.float64],
+    limits: tuple[float, float],
+    scale: str,
+    along: NDArray[np.float64] | None = None,
+) -> list[str]:
+    """The mean and standard deviation of what the axis shows, and its trend `along` other values."""
     if not numbers.size or None in limits:
         return []
     low, high = sorted(limits)
@@ -70,6 +78,13 @@ def _moments(values: ArrayLike, limits: tuple[float, float], scale: str) -> list
         low, high = math.log10(low), math.log10(high)
     span = high - low or abs(high) or 1.0
     step = 10.0 ** (math.floor(round(math.log10(span), 6)) - 1)
+    moments = [numbers.mean(), numbers.std()]
+    if along is not None and along.std() > 1e-6 * abs(along).max():
+        moments.append(np.mean(numbers * (along - along.mean()) / along.std()))
     # Rounding twice keeps a value that lies exactly between two steps from going either way.
-    steps = [round(round(float(moment) / step, 6)) for moment in (numbers.mean(), numbers.std())]
-    return [f"{count * step:.10g}" for count in steps]
+    steps = [round(round(float(moment) / step, 6)) for moment in moments]
+    rounded = [f"{count * step:.10g}" for count in steps]
+    # A series that lies low on a tall axis could rise by a third within one step.
+    if abs(numbers.mean()) > step / 10:
+        rounded.append(f"{round(math.log(abs(numbers.mean()), _LEAST_RISE))} rises")
+    return rounded

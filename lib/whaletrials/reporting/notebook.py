@@ -73,6 +73,10 @@ class Report:
         check_seed(self._run.values.get("seed", 0))
         workspace.report_folders[:] = [self._run.path().absolute().parent, workspace.workspace()]
         self._boxes = WarningBoxes()
+        # Tables that were read before this run are no part of it, unless its result rests on them.
+        self._earlier = provenance.readings_held(
+            {name: value for name, value in namespace.items() if name not in self._run.values}
+        )
         _summarise_figures()
         plots.use_style()
 
@@ -122,7 +126,9 @@ class Report:
         return [text for text in dict.fromkeys(texts) if self._said.setdefault(text, cell) == cell]
 
     def _readings(self, result: Result | None) -> list[Reading]:
-        return provenance.readings_behind(result, self._namespace, self._boxes.doubted)
+        held = provenance.readings_held(self._namespace)
+        new = [reading for reading in held if reading not in self._earlier]
+        return provenance.readings_behind(result, held=new, doubted=self._boxes.doubted)
 
     def _doubts(self, result: Result | None) -> list[str]:
         """All that must stand beside an answer from this result."""
@@ -283,7 +289,8 @@ class Report:
             "tables": list(summaries.values()),
         }
         self._provenance(result.run, readings, is_whole=not fault)
-        self._result = result
+        # A later cell that edits the result must not change what is saved beside this page.
+        self._result = Result(result.statistics.copy(), result.data.copy(), result.run)
         if output := os.environ.get("WHALETRIALS_OUTPUT"):
             self._write(Path(output))
 
@@ -302,7 +309,7 @@ class Report:
 
         if "WHALETRIALS_OUTPUT" in os.environ:
             return None
-        path = session.notebook_path()
+        path = session.notebook_path(for_certain=True)
         home = workspace.workspace()
         usual = (home if Path.cwd().is_relative_to(home) else Path()) / "reports"
         folder = Path(usual if out is None else out)
@@ -312,11 +319,13 @@ class Report:
             raise InputError("page.save() works in a saved notebook, after page.finish(result).")
         if path is None:
             raise InputError(
-                "page.save() cannot tell which file this notebook is. Save it, restart the kernel, "
-                "and run all cells."
+                "page.save() cannot tell which file this notebook is. Save it, and try again. If that "
+                "fails, restart the kernel and run all cells."
             )
         try:
             notebook = self._run.whole(path)
+            if edited := provenance.edited_since(self._result.run["inputs"]):
+                raise NotWhole(f"{listed(edited)} has changed since it was read")
         except NotWhole as fault:
             raise InputError(
                 f"A report comes only from one whole run, and {fault}. Run all cells, then save."

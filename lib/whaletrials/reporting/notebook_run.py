@@ -41,6 +41,7 @@ class NotebookRun:
         self.is_full = "WHALETRIALS_FULL" in os.environ
         self._after_set_up: dict[str, Any] | None = None
         self._set_up = _running()
+        self._defaults_at_finish: dict[str, Any] = {}
         self._finished: Execution | None = None
         if kernel := session.shell():
             kernel.events.register("post_run_cell", self._end_set_up)
@@ -80,9 +81,9 @@ class NotebookRun:
         ]
         if not changed:
             return []
-        sources = set(self._namespace.get("_ih", []))
+        sources = list(self._namespace.get("_ih", []))
         if self._set_up and (cells_run := transcript()):  # nbval keeps no history.
-            sources |= {execution.source for execution in cells_run.executions}
+            sources = [execution.source for execution in cells_run.executions]
         reused = session.loop_variables(sources)
         return [name for name in changed if name not in reused]
 
@@ -104,6 +105,10 @@ class NotebookRun:
     def finish(self) -> None:
         """Mark the running cell as the run's last."""
         self._finished = _running()
+        self._defaults_at_finish = self._saved_defaults()
+
+    def _saved_defaults(self) -> dict[str, Any]:
+        return {name: parameter.default for name, parameter in self._saved_declarations().items()}
 
     @property
     def can_be_saved(self) -> bool:
@@ -114,6 +119,10 @@ class NotebookRun:
         """The notebook as it was run. Raises `NotWhole` unless each cell ran once, from the top."""
         cells_run = transcript()
         assert cells_run and self._set_up and self._finished
+        for name, default in self._saved_defaults().items():
+            known = self._defaults_at_finish.get(name, default), self.values.get(name, default)
+            if not any(parameters.same(default, value) for value in known):
+                raise NotWhole(f"{name} has been edited since the run")
         return cells_run.whole_run(path, self._set_up, self._finished)
 
     def _path_in_lab(self) -> Path | None:

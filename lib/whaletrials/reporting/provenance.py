@@ -21,30 +21,35 @@ _FILE = re.compile(r"(.+?\.(?:py|csv|tsv|txt|xlsx))(:|$)")
 
 
 def readings_behind(
-    result: Result | None, namespace: Mapping[str, Any], doubted: Iterable[Reading] = ()
+    result: Result | None, held: Iterable[Reading], doubted: Iterable[Reading]
 ) -> list[Reading]:
-    """The accounts that a result carries, and those of any other tables that the notebook holds.
+    """The accounts that a result carries, and those of the other tables of its run.
 
-    `doubted` are those that have raised a warning, whether or not anything still holds them. Another
+    The notebook still has those that are `held`. Those that are `doubted` have raised a warning. Another
     reading of a table that is already accounted for is a draft, such as one that a choice has settled.
     """
     found = result.readings if result is not None else []
-    held = [
-        reading
-        for name, value in list(namespace.items())
-        # IPython keeps old outputs under these names, and another result is not this one's source.
-        if not (name.startswith("_") or name in ("In", "Out"))
-        and (result is None or not isinstance(value, Result))
-        for reading in readings_within(value)
-    ]
     for others in (held, doubted):
         known = {(reading.what, reading.source) for reading in found}
         found += [reading for reading in others if (reading.what, reading.source) not in known]
     return distinct(found)
 
 
+def readings_held(namespace: Mapping[str, Any]) -> list[Reading]:
+    """The accounts that a notebook's variables carry. Those of its results are left out."""
+    return [
+        reading
+        for name, value in list(namespace.items())
+        # IPython keeps old outputs under these names.
+        if not (name.startswith("_") or name in ("In", "Out"))
+        for reading in readings_within(value)
+    ]
+
+
 def readings_within(thing: object, depth: int = _DEEPEST) -> list[Reading]:
     """The accounts that something carries, or else those of the tables that it holds."""
+    if isinstance(thing, Result):
+        return []
     if found := readings_of(thing):
         return found
     parts: Iterable[object] = ()
@@ -77,6 +82,16 @@ def files_behind(
             with contextlib.suppress(InputError):
                 files |= checksum(Path(path.name), read_bytes(path))
     return dict(sorted(files.items()))
+
+
+def edited_since(files: Mapping[str, str]) -> list[str]:
+    """Those of a run's files that no longer have the SHA-256 that they had."""
+    edited = []
+    for name, digest in files.items():
+        with contextlib.suppress(InputError):
+            if digest not in checksum(Path(name), read_bytes(Path(name))).values():
+                edited.append(name)
+    return edited
 
 
 def name_for_command(path: Path) -> str:

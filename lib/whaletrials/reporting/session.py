@@ -3,6 +3,7 @@
 import ast
 import contextlib
 import os
+import re
 import sys
 from collections.abc import Iterable
 from itertools import pairwise
@@ -50,7 +51,7 @@ def is_under_nbval() -> bool:
     return _notebook_under_nbval() is not None
 
 
-def notebook_path() -> Path | None:
+def notebook_path(*, for_certain: bool = False) -> Path | None:
     """The file of the running notebook, if that can be told."""
     if told := os.environ.get("WHALETRIALS_SOURCE"):
         return Path(told)
@@ -63,10 +64,10 @@ def notebook_path() -> Path | None:
                 if path.is_file():
                     return path
             break
-    return _notebook_under_nbval() or _opened_notebook()
+    return _notebook_under_nbval() or _opened_notebook(for_certain)
 
 
-def _opened_notebook() -> Path | None:
+def _opened_notebook(for_certain: bool) -> Path | None:
     """The notebook that is open in JupyterLab or another editor.
 
     A kernel is told its notebook's name only when it starts, and the notebook may have been renamed
@@ -79,9 +80,13 @@ def _opened_notebook() -> Path | None:
     started = psutil.Process().create_time()
     changed = [path for path in neighbours if path.stat().st_ctime > started]
     if named.is_file():
-        rivals = [path for path in changed if path != named]
-        best = max(rivals, key=_likeness, default=named)
-        return best if rivals and _likeness(best) > _likeness(named) else named
+        if not for_certain:
+            return named
+        # A newer copy may be a backup, or may be where this notebook has been saved as.
+        newer = [path for path in changed if path.stat().st_ctime > named.stat().st_ctime]
+        rivals = [path for path in changed if _likeness(path) > _likeness(named)]
+        rivals += [path for path in newer if _likeness(path) == _likeness(named) > 0]
+        return None if rivals else named
     for candidates in (changed, neighbours):
         likeness = {path: _likeness(path) for path in candidates}
         best_fits = [path for path in likeness if likeness[path] == max(likeness.values()) > 0]
@@ -104,24 +109,49 @@ def _likeness(path: Path) -> int:
     return len(sources & latest) + 1 if has_running_cell or sources & reports else 0
 
 
-def _assigned(source: str) -> list[str]:
+def _nodes(source: str) -> list[ast.AST]:
+    """The parts of a cell's code, without any lines of IPython's magic."""
     try:
-        nodes = list(ast.walk(ast.parse(source)))
+        return list(ast.walk(ast.parse(re.sub(r"(?m)^(\s*)[%!].*", r"\1pass", source))))
     except SyntaxError:
         return []
-    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
+
+
+def assigned(source: str) -> list[str]:
+    """The variables that a cell sets."""
+    return [
+        n.id for n in _nodes(source) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)
+    ]
 
 
 def loop_variables(sources: Iterable[str]) -> set[str]:
-    """The names that these cells have used to count through a loop. A parameter may share one by chance."""
-    names = set()
+    """The names that were last set by a `for` loop of these cells. A parameter may share one by chance."""
+    names: set[str] = set()
     for source in sources:
-        with contextlib.suppress(SyntaxError):
-            loops = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.For)]
-            names |= {
-                name for loop in loops for name in _assigned(f"{ast.unparse(loop.target)} = 0")
-            }
+        loops = [node for node in _nodes(source) if isinstance(node, ast.For)]
+        names -= set(assigned(source))
+        names |= {name for loop in loops for name in assigned(f"{ast.unparse(loop.target)} = 0")}
     return names
+
+
+def defined(source: str) -> set[str]:
+    """Every name that a cell gives a value to, at any depth."""
+    names = set(assigned(source))
+    for node in _nodes(source):
+        if isinstance(
+            node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef | ast.ExceptHandler
+        ):
+            names.add(node.name or "")
+        elif isinstance(node, ast.alias):
+            names.add((node.asname or node.name).partition(".")[0])
+        elif isinstance(node, ast.arg):
+            names.add(node.arg)
+    return names
+
+
+def used(source: str) -> set[str]:
+    """Every name whose value a cell asks for."""
+    return {n.id for n in _nodes(source) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)}
 
 
 def is_injected(source: str) -> bool:
@@ -138,8 +168,8 @@ def check_injected(history: list[str], path: Path) -> None:
     in_lab = "JPY_SESSION_NAME" in os.environ and not _papermill_arguments()
     for place, cell in enumerate([] if in_lab else history):
         if is_injected(cell) and any(history[:place]) and cell.strip() not in written:
-            declared = [name for earlier in history[:place] for name in _assigned(earlier)]
-            for name in _assigned(cell):
+            declared = [name for earlier in history[:place] for name in assigned(earlier)]
+            for name in assigned(cell):
                 if name not in declared and not name.startswith("PAPERMILL_"):
                     raise unknown("parameter", name, declared)
     words = _papermill_arguments()

@@ -7,12 +7,13 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import nbformat
 from nbformat import NotebookNode
 
 from whaletrials.reporting import session
+from whaletrials.running.users_code import users_modules
 
 _ALIKE = 0.5  # A cell that ran before the transcript began is known only by its likeness.
 
@@ -40,8 +41,21 @@ class Execution:
             return True
         if self.began is not None or session.is_injected(self.source):
             return False
+        if (names := session.assigned(cell.source)) and names == session.assigned(self.source):
+            return True
         lines = self.source.splitlines(), cell.source.splitlines()
         return difflib.SequenceMatcher(None, *lines).ratio() >= _ALIKE
+
+
+class _Import(NamedTuple):
+    """A user's module, as it was when it was imported. Reloading it makes a new `spec`."""
+
+    spec: object
+    saved: float
+
+
+def _saved(path: Path) -> float:
+    return path.stat().st_mtime if path.is_file() else 0.0
 
 
 class NotWhole(Exception):
@@ -63,6 +77,8 @@ class Transcript:
             earlier = earlier[:-1]
         self.executions = [Execution(source) for source in earlier if source.strip()]
         self._write: Callable[[str], int] | None = None
+        self._namespace = kernel.user_ns
+        self._imported: dict[str, _Import] = {}
         self._begin()
         kernel.events.register("pre_run_cell", self._begin)
         self._tap(kernel.display_pub, "publish", self._displayed)
@@ -95,6 +111,10 @@ class Transcript:
                 earlier.outputs = []
         self.executions.append(Execution(source, identity, began=time.time()))
         self._tap_printing()
+        for name, path in users_modules().items():
+            spec = getattr(sys.modules[name], "__spec__", None)
+            if spec and (name not in self._imported or self._imported[name].spec is not spec):
+                self._imported[name] = _Import(spec, _saved(path))
 
     def _tap_printing(self) -> None:
         """IPython puts back its own `write` after each cell, so this is done for every one."""
@@ -144,7 +164,8 @@ class Transcript:
         saved_at = path.stat().st_mtime
         ran: list[NotebookNode] = []
         waiting = list(cells)
-        for execution in self.executions[start:end]:
+        run = self.executions[start:end]
+        for execution in run:
             if execution.failed:
                 raise NotWhole(f"{execution.label} failed")
             if waiting and execution.is_of(waiting[0]):
@@ -162,11 +183,37 @@ class Transcript:
         for cell in waiting:
             cell.update(outputs=[], execution_count=None)
         for execution in self.executions[end:]:
-            if any(map(execution.is_of, ran)):
+            later_cells = list(filter(execution.is_of, waiting))
+            if execution.identity:
+                is_repeat = execution.identity in {other.identity for other in run}
+                is_repeat |= execution.identity in {cell.get("id") for cell in ran}
+            else:
+                is_repeat = not later_cells and any(map(execution.is_of, ran))
+            if is_repeat:
                 raise NotWhole(f"{execution.label} has been run again by itself")
-            for cell in filter(execution.is_of, waiting):
+            for cell in later_cells:
                 _fill(cell, execution)
+        self._check_nothing_left_over(self.executions[:start], run)
         return notebook
+
+    def _check_nothing_left_over(self, earlier: list[Execution], run: list[Execution]) -> None:
+        """A kernel remembers what a deleted cell defined, and a module as it was first imported."""
+        defined = {name for execution in run for name in session.defined(execution.source)}
+        old = {name for execution in earlier for name in session.defined(execution.source)}
+        for execution in run:
+            for name in sorted((session.used(execution.source) & old) - defined):
+                if name in self._namespace and "*" not in defined:
+                    raise NotWhole(f"{name} is left over from a cell that is not part of it")
+        for name, path in users_modules().items():
+            imported = self._imported.get(name)
+            if (
+                imported
+                and imported.spec is getattr(sys.modules[name], "__spec__", None)
+                and imported.saved != _saved(path)
+            ):
+                raise NotWhole(
+                    f"{path.name} has been edited since it was imported, so restart the kernel"
+                )
 
     def _start(self, cells: list[NotebookNode], set_up: Execution) -> int:
         """The place of the first cell's last run before the set-up."""
