@@ -123,6 +123,15 @@ def _changes(module: str, record: _Record) -> Iterator[Patch]:
             yield Patch(module, prefix + name, None)
 
 
+def _replaced_exports() -> Iterator[Patch]:
+    """The package looks up each of its names when asked, so any that it holds was put there."""
+    package = sys.modules["whaletrials"]
+    for name in vars(package).keys() & set(package.__all__):
+        original = package.__getattr__(name)
+        if vars(package)[name] is not original:
+            yield Patch("whaletrials", name, original)
+
+
 def replaced() -> list[Patch]:
     """Everything in the library's models and rules that is not as its source says."""
     found = [
@@ -131,6 +140,7 @@ def replaced() -> list[Patch]:
         for record in records
         for patch in _changes(module, record)
     ]
+    found += _replaced_exports()
     return found + [patch for patch in _lasting if all(patch[:2] != other[:2] for other in found)]
 
 

@@ -47,6 +47,7 @@ def test_a_patched_run_neither_recalls_nor_stores_and_says_so(monkeypatch):
     ("change", "name"),
     [
         (lambda patch: patch.setattr(LogisticStock, "advance", print), "LogisticStock.advance"),
+        (lambda patch: patch.setattr(wt, "catch_limit", print), "catch_limit"),
         (lambda patch: patch.setattr(streams, "stream", print), "stream"),
         (lambda patch: patch.setattr(simple, "NORMAL_80", 1.0), "NORMAL_80"),
         (lambda patch: patch.setattr(single_stock, "project", single_stock.simulate), "project"),
