@@ -39,9 +39,8 @@ class Layout:
     one_of: Sequence[str] = ()  # The header needs at least one of these.
     # Headers that mark a sheet as some other table, unless it names the first of `one_of` itself.
     foreign: Sequence[str] = ()
-    tallies: Sequence[
-        str
-    ] = ()  # Columns that a row of totals may add up, though it is not checked.
+    # Columns that a row of totals may add up, though it is not checked.
+    tallies: Sequence[str] = ()
     instructions: bool = False  # Whether it was written for us, and so is read strictly.
     # By column: other choices than its header that would do, each with the case that it is for.
     alternatives: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
@@ -52,9 +51,8 @@ class Header:
     """A row that may be the header, with the places of the columns that it names."""
 
     grid: Grid
-    start: (
-        int  # Its place among the grid's rows, or that of the row before the data if there is none.
-    )
+    # Its place among the grid's rows, or that of the row before the data if there is none.
+    start: int
     texts: list[str]
     places: dict[str, list[int]] = field(default_factory=dict)  # A constant has no places.
     constants: dict[str, str] = field(default_factory=dict)
@@ -76,6 +74,16 @@ class Header:
         numeric = [text for text in self.texts if is_number(text)]
         are_years = all(map(YEAR_HEADER.fullmatch, numeric)) and len(set(numeric)) > 1
         return numeric if are_years else []
+
+    @property
+    def used_places(self) -> set[int]:
+        """The places of all the columns that it names."""
+        return {place for places in self.places.values() for place in places}
+
+    @property
+    def next_rows(self) -> list[list[Any]]:
+        """The cells of the first few rows below it."""
+        return [cells for _, cells in self.grid.rows[self.start + 1 : self.start + 6]]
 
     def name_of(self, place: int) -> str:
         """A column's header, or its place, such as #3, if it has no header of its own."""
@@ -116,8 +124,7 @@ class Header:
         return places
 
     def _width(self) -> int:
-        below = self.grid.rows[self.start + 1 : self.start + 6]
-        return max([len(self.texts), *(len(cells) for _, cells in below)])
+        return max(map(len, [self.texts, *self.next_rows]))
 
     def require(self, names: Iterable[str]) -> list[int]:
         """The places of headers that a user has named."""
@@ -136,9 +143,7 @@ class Header:
 
     def score(self) -> tuple[bool, int, int, bool]:
         """Higher for a row that is more like the header. Data and titles may hold a name or two."""
-        below = (
-            cells for _, cells in self.grid.rows[self.start + 1 : self.start + 6] if any(cells)
-        )
+        below = filter(any, self.next_rows)
         wide = min(sum(map(bool, self.texts)), max(map(len, below), default=2)) > 1
         plausible = not self.lacking
         if wide and not plausible:
@@ -172,7 +177,7 @@ def _match(
             header.constants[name] = headers[0]
     roles = {column.name for column in layout.columns}
     aside = [name for name in choices.columns if name not in chosen and name not in roles]
-    taken = {place for places in header.places.values() for place in places}
+    taken = header.used_places
     taken |= {place for name in (*aside, *choices.sum_over) for place in header.find(name)}
     claims = _claims(header, names, taken, choices)
     for name, rivals in claims.items():
@@ -297,8 +302,7 @@ def find_header(choices: Choices, layout: Layout) -> Header:
 
 def _is_evenly_delimited(header: Header) -> bool:
     """Whether a delimiter parts this header and the rows below it alike, so that spaces do not."""
-    below = header.grid.rows[header.start + 1 : header.start + 6]
-    widths = {len(header.texts), *(len(cells) for _, cells in below if any(cells))}
+    widths = set(map(len, [header.texts, *filter(any, header.next_rows)]))
     return header.grid.delimiter not in ("", SPACES) and len(widths) == 1 and len(header.texts) > 1
 
 
@@ -310,7 +314,7 @@ def _is_whole(header: Header) -> bool:
 def _name_chosen_places(header: Header, choices: Choices) -> None:
     """A column with no header goes by its place, once the user has chosen it."""
     names = [*choices.columns, *choices.selecting_headers, *choices.sum_over]
-    chosen = [place for places in header.places.values() for place in places]
+    chosen = list(header.used_places)
     chosen += [place for name in names if _PLACE.fullmatch(name) for place in header.find(name)]
     for place in chosen:
         header.texts += [""] * (place + 1 - len(header.texts))
@@ -389,8 +393,7 @@ def _check_spelling(header: Header, layout: Layout, choices: Choices) -> None:
     settled: set[Any] = {*header.places, *choices.columns}
     absent = {simplified(c.name): c.name for c in layout.columns if c.name not in settled}
     absent = {spelling: name for spelling, name in absent.items() if len(name) > 5}
-    used = {place for places in header.places.values() for place in places}
-    used |= header.set_aside(choices)
+    used = header.used_places | header.set_aside(choices)
     used |= {place for name in choices.selecting_headers for place in header.find(name)}
     for text in (text for place, text in enumerate(header.texts) if place not in used):
         for near in difflib.get_close_matches(simplified(text), absent, 1, cutoff=0.87):

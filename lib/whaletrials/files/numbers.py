@@ -51,6 +51,11 @@ def label(cell: Any) -> str:
     return " ".join(text_of(cell).casefold().split())
 
 
+def folded(name: str) -> str:
+    """A name without its case, its spaces or a last full stop. Names that fold alike are likely one."""
+    return name.casefold().replace(" ", "").rstrip(".")
+
+
 def is_number(cell: Any) -> bool:
     """Whether a cell can be read as a number."""
     return bool(_marks(cell)) if isinstance(cell, str) else isinstance(cell, Real)

@@ -118,9 +118,8 @@ class _Sorter:
         self.named_width = max(place for place, text in enumerate(header.texts) if text) + 1
         self.totals_by_label_alone: list[Row] = []
         self.since_last_total = 0  # The place in `rows.data` at which a subtotal starts.
-        self.total_is_a_name = (
-            False  # Whether a label such as "Total catch" has proved to be no sum.
-        )
+        # Whether a label such as "Total catch" has proved to be no sum.
+        self.total_is_a_name = False
 
     def add(self, number: int, cells: list[Any]) -> None:
         texts = [text_of(cell) for cell in cells]

@@ -156,8 +156,7 @@ class Scan:
             raise InputError(f"{self.header.grid.name}: {cause.rstrip('.')}.") from None
         lead = f"no column is headed {text!r}, so every row has that {column.name}"
         names = set(map(simplified, (column.name, *column.synonyms)))
-        used = {place for places in self.header.places.values() for place in places}
-        used |= self.header.set_aside(self.choices)
+        used = self.header.used_places | self.header.set_aside(self.choices)
         rivals = [
             i
             for i, name in enumerate(self.header.texts)
@@ -192,7 +191,7 @@ class Scan:
         """Labels that differ only in case, spacing or a last full stop take the first spelling."""
         firsts: dict[str, str] = {}
         spellings = {
-            text: firsts.setdefault(text.casefold().replace(" ", "").rstrip("."), text)
+            text: firsts.setdefault(numbers.folded(text), text)
             for text in self.frame[name].unique()
         }
         others = [text for text, first in spellings.items() if text != first]
@@ -236,7 +235,7 @@ class Scan:
 
     def _set_aside(self) -> None:
         header = self.header
-        used = {place for places in header.places.values() for place in places}
+        used = header.used_places
         columns: dict[str, list[str]] = {}
         for place, text in enumerate(header.texts):
             if place in used:

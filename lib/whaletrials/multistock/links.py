@@ -10,9 +10,9 @@ from whaletrials.errors import listed
 from whaletrials.files import doubts
 from whaletrials.files.reading import reading_of, remark, warn
 from whaletrials.multistock.settings import SETTINGS
+from whaletrials.multistock.structure import Tables
 from whaletrials.population.life_history import implausible_mortality
 
-Tables = Mapping[str, pd.DataFrame]
 # From a setting to the table without which it does nothing.
 _ACTS_ON = {
     "age_weight": "ages",
@@ -37,11 +37,15 @@ def warn_of_loose_ends(tables: Tables, given: Mapping[str, Any]) -> None:
     _remark_on_shares(tables)
 
 
+def _managed_areas(tables: Tables) -> set[str]:
+    return {area for small in tables["variants"]["small_area"] for area in small.split("+")}
+
+
 def _unlinked_labels(tables: Tables) -> Iterator[str]:
     """A misspelt label in `mixing` makes a new area or hypothesis, and takes whales from the real one."""
     mixing = tables["mixing"]
     named = {area for name in ("catches", "surveys") for area in tables[name]["area"]}
-    named |= {area for small in tables["variants"]["small_area"] for area in small.split("+")}
+    named |= _managed_areas(tables)
     for area in mixing["area"].unique():
         if area not in named:
             stocks = listed(mixing.loc[mixing["area"] == area, "stock"].unique())
@@ -67,8 +71,7 @@ def _lacks_a_letter(shorter: str, longer: str) -> bool:
 def _warn_of_plan(tables: Tables) -> None:
     if "survey_plan" not in tables:
         return
-    managed = {area for small in tables["variants"]["small_area"] for area in small.split("+")}
-    if lacking := sorted(managed - set(tables["survey_plan"]["area"])):
+    if lacking := sorted(_managed_areas(tables) - set(tables["survey_plan"]["area"])):
         warn(
             tables["survey_plan"],
             f"it has no survey of {listed(lacking)}, so limits there rest on ever older estimates, "
@@ -121,18 +124,20 @@ def _warn_of_idle_settings(tables: Tables, given: Mapping[str, Any]) -> None:
             )
 
 
+def _stated(tables: Tables, given: Mapping[str, Any], name: str) -> list[tuple[pd.DataFrame, Any]]:
+    """Each value that the study or a trial gives a setting, with the table that it is in."""
+    in_study = [(tables["study"], given[name])] if name in given else []
+    return in_study + [(tables["trials"], cell) for cell in tables["trials"].get(name, [])]
+
+
 def _warn_of_mortality(tables: Tables, given: Mapping[str, Any]) -> None:
-    stated = [(tables["study"], given.get("natural_mortality", ""))]
-    stated += [(tables["trials"], text) for text in tables["trials"].get("natural_mortality", [])]
-    for table, text in stated:
+    for table, text in _stated(tables, given, "natural_mortality"):
         if text and (doubt := implausible_mortality([float(rate) for rate in text.split(",")])):
             warn(table, doubt)
 
 
 def _warn_of_extra_cv(tables: Tables, given: Mapping[str, Any]) -> None:
-    stated = [(tables["study"], given.get("extra_cv", 0))]
-    stated += [(tables["trials"], cv) for cv in tables["trials"].get("extra_cv", [])]
-    for table, cv in stated:
+    for table, cv in _stated(tables, given, "extra_cv"):
         if cv > 1:
             warn(
                 table,

@@ -12,6 +12,7 @@ from whaletrials.errors import listed
 from whaletrials.files import series
 from whaletrials.files.choices import Choices, Source
 from whaletrials.files.instructions import read_instructions
+from whaletrials.files.numbers import folded
 from whaletrials.files.reading import remark, warn
 from whaletrials.files.table import YEAR, Column, read_table, refuse
 from whaletrials.multistock import settings
@@ -62,8 +63,7 @@ def read_mixing(source: Source | Choices) -> pd.DataFrame:
     keys = [column.name for column in columns if column.name != "weight"]
     table = read_instructions(source, columns, "mixing", key=keys).sort_index()
     for name in ("hypothesis", "stock", "area"):
-        folded = table[name].str.casefold().str.replace(" ", "").str.rstrip(".")
-        twice = table[name] != table[name].groupby(folded).transform("first")
+        twice = table[name] != table[name].groupby(table[name].map(folded)).transform("first")
         refuse(table, twice, name, f"{{{name}}} is spelt another way on an earlier row")
     stocks = table.drop_duplicates(["hypothesis", "stock"])
     many = stocks.groupby("hypothesis").cumcount() >= MOST_STOCKS

@@ -9,6 +9,7 @@ from whaletrials.errors import choose_one, listed
 from whaletrials.files import published
 from whaletrials.files.choices import Choices, Source
 from whaletrials.files.instructions import read_instructions, scan_instructions
+from whaletrials.files.numbers import folded
 from whaletrials.files.reading import Doubt, has_reading, remark, warn
 from whaletrials.files.table import YEAR, Column, Scan, fail
 from whaletrials.multistock.future import Regime
@@ -64,9 +65,7 @@ def read_variants(
 def _names_alike(names: pd.Series) -> Iterator[Doubt]:
     """A row whose variant is spelt another way makes a second variant, and is lost to the first."""
     spellings = names.drop_duplicates()
-    for _, alike in spellings.groupby(
-        spellings.str.casefold().str.replace(" ", "").str.rstrip(".")
-    ):
+    for _, alike in spellings.groupby(spellings.map(folded)):
         if len(alike) > 1:
             yield Doubt(
                 f"{listed(alike)} are different variants. If they are one, spell them alike."

@@ -107,7 +107,7 @@ class Report:
         self._answer = " ".join(sentence.split())
         more = " ".join([more, result.data.attrs.get("management", "") if result else ""]).strip()
         show_box("answer", f"<strong>{escape(self._answer)}</strong> {escape(more)}")
-        self._warn_of(result)
+        self._warn_of(self._doubts(result, self._readings(result)))
 
     def say(self, markdown: str) -> None:
         """A paragraph whose numbers were computed."""
@@ -130,9 +130,8 @@ class Report:
         new = [reading for reading in held if reading not in self._earlier]
         return provenance.readings_behind(result, held=new, doubted=self._boxes.doubted)
 
-    def _doubts(self, result: Result | None) -> list[str]:
-        """All that must stand beside an answer from this result."""
-        readings = self._readings(result)
+    def _doubts(self, result: Result | None, readings: list[Reading]) -> list[str]:
+        """All that must stand beside an answer from this result and these tables."""
         doubts = [text for reading in readings for text in reading.warnings]
         doubts += result.warnings if result else []
         if patched := patches.warning():
@@ -144,8 +143,8 @@ class Report:
             )
         return list(dict.fromkeys(doubts))
 
-    def _warn_of(self, result: Result | None) -> None:
-        for text in self._unsaid(self._doubts(result)):
+    def _warn_of(self, doubts: list[str]) -> None:
+        for text in self._unsaid(doubts):
             self.warn(text)
 
     def differs(self, text: str) -> None:
@@ -260,13 +259,13 @@ class Report:
 
     def finish(self, result: Result) -> None:
         """Show where the numbers came from and, under `whaletrials report`, save them."""
-        self._warn_of(result)
+        readings = self._readings(result)
+        doubts = self._doubts(result, readings)
+        self._warn_of(doubts)
         self._run.finish()
-        doubts = self._doubts(result)
         if fault := self._run.fault():
             self.warn(f"This page is not from one whole run: {fault}. {_RUN_ALL}")
         values = {name: self._run.values[name] for name in self._run.declared}
-        readings = self._readings(result)
         summaries = {repr(reading.summary()): reading.summary() for reading in readings}
         folder = self._run.path().parent
         versions = {"whaletrials": __version__, "python": platform.python_version()}

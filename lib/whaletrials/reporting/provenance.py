@@ -85,7 +85,7 @@ def files_behind(
 
 
 def edited_since(files: Mapping[str, str]) -> list[str]:
-    """Those of a run's files that no longer have the SHA-256 that they had."""
+    """Those of a run's files whose SHA-256 is not the one that it recorded."""
     edited = []
     for name, digest in files.items():
         with contextlib.suppress(InputError):

@@ -107,7 +107,7 @@ class Transcript:
         identity = "" if key == source else key
         # Only the latest run of a cell can be part of a report, and pictures are large.
         for earlier in self.executions:
-            if (earlier.identity or earlier.source) == key and identity:
+            if identity and earlier.identity == identity:
                 earlier.outputs = []
         self.executions.append(Execution(source, identity, began=time.time()))
         self._tap_printing()
