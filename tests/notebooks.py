@@ -3,8 +3,9 @@
 import contextlib
 import io
 
-from whaletrials.files.workspace import notebooks, report_folders
+from whaletrials.files.workspace import report_folders
 from whaletrials.reporting import parameters
+from whaletrials.reporting.working_copy import notebooks
 
 
 def run_cells(name, **values):

@@ -157,7 +157,7 @@ def _report(arguments: argparse.Namespace) -> int:
 
 def _limit(arguments: argparse.Namespace) -> int:
     """Compute a catch limit, by the Catch Limit Algorithm or another rule."""
-    from whaletrials.trials.advice import catch_limit
+    from whaletrials.advice.limit import catch_limit
 
     names = ("tuning", "rule", "area", "cascade", "cap", "sex_ratio", "phase_out", "cycle")
     options = {name: getattr(arguments, name) for name in names}
@@ -235,7 +235,8 @@ def _refresh(arguments: argparse.Namespace) -> int:
 
 def _init(arguments: argparse.Namespace) -> int:
     """Make a working copy of the notebooks and data. Nothing is overwritten."""
-    from whaletrials.files.workspace import copy_study, copy_to, quoted
+    from whaletrials.files.workspace import quoted
+    from whaletrials.reporting.working_copy import copy_study, copy_to
 
     study = None if arguments.study is None else copy_study(arguments.folder, arguments.study)
     copied, kept = copy_to(arguments.folder)

@@ -5,7 +5,13 @@ import math
 import re
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
+
+# What names one thing, such as a trial or a year. None means that there is no such thing.
+Label: TypeAlias = str | int | float | None
+# Several things, as users give them: a list, a single one, or a text such as "A,B". See `as_list`.
+Names: TypeAlias = Label | Iterable[Label]
+Numbers: TypeAlias = float | str | Iterable[float | str] | None
 
 MOST_REPLICATES = 100_000
 MOST_YEARS = 1_000

@@ -12,7 +12,17 @@ from types import FunctionType, ModuleType
 from typing import NamedTuple
 
 # These decide how work is done or shown, or make inputs that are themselves part of a task's key.
-_NOT_WATCHED = ("cli", "digest", "errors", "files", "patches", "reporting", "running")
+_NOT_WATCHED = (
+    "cli",
+    "digest",
+    "errors",
+    "files",
+    "patches",
+    "released",
+    "reporting",
+    "results",
+    "running",
+)
 _USED_BY_TASKS = ("running.streams", "files.series")
 
 

@@ -18,6 +18,7 @@ from whaletrials.files.reading import gathered
 from whaletrials.files.series import read_catch_ranges
 from whaletrials.multistock import settings as study_settings
 from whaletrials.multistock import tables, variants
+from whaletrials.onestock import inputs as own_stock
 from whaletrials.studies.atlantic_minke import management
 from whaletrials.studies.atlantic_minke import trials as atlantic
 from whaletrials.studies.fin import hypotheses
@@ -27,7 +28,6 @@ from whaletrials.studies.gray.pcfg import inputs as pcfg_inputs
 from whaletrials.studies.gray.pcfg import plans
 from whaletrials.studies.gray.pcfg import trials as pcfg
 from whaletrials.studies.gray.rangewide import inputs as rangewide
-from whaletrials.studies.own_stock import inputs as own_stock
 from whaletrials.studies.pacific_minke import trials as pacific
 
 AREAS = ["Bay", "Shelf", "Deep"]

@@ -11,9 +11,9 @@ from tests.fin import plain
 from whaletrials import load
 from whaletrials.fitting import search
 from whaletrials.fitting.optimiser import minimise
+from whaletrials.results.agreement import compared
 from whaletrials.studies.fin import Conditioning, read_trials
 from whaletrials.studies.fin.model import FinProblem
-from whaletrials.trials.comparison import compared
 
 
 @pytest.fixture(scope="module")

@@ -7,10 +7,10 @@ from tests.fin import plain
 from whaletrials import read_study
 from whaletrials.multistock.future import Future
 from whaletrials.multistock.study import case_of
+from whaletrials.results.agreement import compared
 from whaletrials.rules.rule import vectorised
 from whaletrials.studies.fin import Conditioning, Implementation, read_trials
 from whaletrials.studies.fin.model import model_of
-from whaletrials.trials.comparison import compared
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.multi_area import project
 from whaletrials.trials.variant_trials import rules_by_suffix, run_variants
@@ -20,7 +20,7 @@ STUDY = read_study("fin")
 
 def case_at(name, values, years=100):
     problem, variants = STUDY.problem(name), [f"V{n}" for n in range(1, 8)]
-    regime = STUDY.regime(name, variants, range(2015, 2015 + years))
+    regime = STUDY.regime(name, variants, range(2015, 2015 + years), STUDY.options())
     return case_of(name, Future(problem, regime, problem.model.parameters.point(values)[:, None]))
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from whaletrials.files.results import Result
+from whaletrials.results.result import Result
 from whaletrials.studies.gray import rangewide
 
 # Case, stock, statistic, value, and whether it is determined.

@@ -4,10 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from whaletrials import InputError
-from whaletrials.population import steps, yields
+from whaletrials.population import steps
 from whaletrials.population.equilibrium import Productivity, solve_compensation
 from whaletrials.population.life_history import life_history
 from whaletrials.population.single_stock import MATURE, ONE_PLUS, Stock, sustainable_yield
+from whaletrials.studies import yields
 from whaletrials.trials.single_stock import STANDARD_LIFE, capacity_for
 
 seeds = st.integers(0, 10**6)

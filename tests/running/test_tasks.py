@@ -15,10 +15,10 @@ import psutil
 import pytest
 
 from whaletrials import InputError, RunError, pbr, run_trials
-from whaletrials.rules.catalogue import resolve
 from whaletrials.running import cluster, store, tasks, workers
 from whaletrials.running.fingerprint import fingerprint
 from whaletrials.running.tasks import run_tasks
+from whaletrials.trials.catalogue import resolve
 
 
 @pytest.fixture(autouse=True)

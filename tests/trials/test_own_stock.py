@@ -5,8 +5,8 @@ import pytest
 from whaletrials import InputError, data_path
 from whaletrials.population.life_history import life_history
 from whaletrials.population.single_stock import ONE_PLUS
-from whaletrials.rules.catalogue import resolve
 from whaletrials.studies import own_stock
+from whaletrials.trials.catalogue import resolve
 from whaletrials.trials.single_stock import Monitoring
 
 LIFE = life_history([0.08], 6, 0, 3.82, 0.79, 25)

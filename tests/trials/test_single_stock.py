@@ -4,10 +4,11 @@ import pytest
 
 import whaletrials
 from whaletrials import InputError, RunError, run_trials, tune
-from whaletrials.rules.catalogue import resolve
+from whaletrials.results import comparison
 from whaletrials.studies import cla_review
 from whaletrials.surveys.sightings import Sightings
-from whaletrials.trials import comparison, statistics
+from whaletrials.trials import statistics
+from whaletrials.trials.catalogue import resolve
 from whaletrials.trials.single_stock import Monitoring
 
 

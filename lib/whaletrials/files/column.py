@@ -78,9 +78,7 @@ class Column:
         year = self.kind == "year"
         value = _year(cell, header) if year else self._number(cell, header, set(marks))
         if year and not self.low <= value <= self.high:
-            raise ValueError(
-                f"{value} is outside the years that the model covers, {self.low:g}–{self.high:g}"
-            )
+            raise ValueError(outside_the_model(value, first=self.low, last=self.high))
         if value < self.low:
             raise ValueError(f"{value:g} is " + (f"below {self.low:g}" if self.low else "negative"))
         if value > self.high:
@@ -125,6 +123,13 @@ class Column:
             if spelling.casefold().replace(" ", "") == text.casefold().replace(" ", ""):
                 return name
         raise unknown(self.name, text[:60], dict.fromkeys(spellings.values()))
+
+
+def outside_the_model(year: float, first: float, last: float) -> str:
+    """Why a `year` is refused, if a model runs only from the `first` year to the `last`."""
+    if last == math.inf:
+        return f"{year} is before {first:g}, when the model starts"
+    return f"{year} is outside the years that the model covers, {first:g}–{last:g}"
 
 
 def _year(cell: Any, header: str) -> int:

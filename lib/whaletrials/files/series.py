@@ -16,7 +16,7 @@ from whaletrials.files.header import Layout, find_header
 from whaletrials.files.numbers import is_blank, label, simplified, text_of
 from whaletrials.files.reading import Doubt, reading_of, remark, warn
 from whaletrials.files.rows import runs_of
-from whaletrials.files.table import YEAR, Column, Scan, fail, refuse
+from whaletrials.files.table import YEAR, Column, Scan, check_years, fail, refuse
 
 _SEXES = {
     "female": ("f", "females", "female catch", "catch female", "catch females"),
@@ -192,7 +192,7 @@ def _read_catches(
     if not years:
         remark(catches, "has no rows: every year counts as zero.")
     if missing := sorted(set(range(min(years, default=0), max(years, default=0))) - years):
-        gaps = year_ranges(missing)
+        gaps = runs_of(missing)
         remark(catches, f"has no row for {gaps}: years missing from a catch series count as zero.")
     return catches
 
@@ -272,17 +272,38 @@ def _one_row_per_sex(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return long.sort_values([*keys, "sex"])
 
 
-def year_ranges(years: Sequence[int]) -> str:
-    """Years in order, as in "1990–1993, 1997"."""
-    return runs_of(years)
+def early_end(catches: pd.DataFrame, last_year: int, supplied: Collection[int] = ()) -> str:
+    """What is assumed if a series of catches ends before a model's history does, and otherwise "".
+
+    The text follows the name of the series.
+
+    Args:
+        catches: a table with a column `year`.
+        last_year: the last year of the history.
+        supplied: the years whose catches come from somewhere else.
+    """
+    if catches.empty:
+        return ""
+    end = int(catches["year"].max())
+    later = range(end + 1, last_year + 1)
+    missing = [year for year in later if year not in supplied]
+    if not missing:
+        return ""
+    which = f"up to {last_year}" if len(missing) == len(later) else runs_of(missing)
+    return f"ends in {end}: the missing years {which} count as zero."
+
+
+def remark_on_early_end(
+    catches: pd.DataFrame, last_year: int, supplied: Collection[int] = ()
+) -> None:
+    """Put any `early_end` of the `catches`, given the `last_year` and those `supplied`, in their account."""
+    if text := early_end(catches, last_year, supplied):
+        remark(catches, text)
 
 
 def catch_array(catches: pd.DataFrame, years: range, areas: Sequence[str] = ()) -> np.ndarray:
     """catches[year, area, sex] over `years`, females first, with unsexed whales shared evenly."""
-    outside = catches[~catches["year"].isin(years) & (catches["catch"] > 0)]
-    for row, year in outside["year"].items():
-        cause = f"{year} is outside the years that the model covers, {years[0]}–{years[-1]}"
-        raise fail(catches, row, "year", cause)
+    check_years(catches[catches["catch"] > 0], first=years.start, last=years.stop - 1)
     rows = catches[catches["year"].isin(years)]
     places = rows["area"].map(list(areas).index).to_numpy(int) if areas else 0
     female = rows["sex"].map({"female": 1.0, "male": 0.0, "unknown": 0.5}).to_numpy(float)

@@ -9,14 +9,14 @@ import pandas as pd
 from whaletrials.errors import InputError
 from whaletrials.files import doubts, numbers, published, qualifiers
 from whaletrials.files.choices import Choices, Source, parse_choices
-from whaletrials.files.column import YEAR, Column
+from whaletrials.files.column import YEAR, Column, outside_the_model
 from whaletrials.files.grid import Row
 from whaletrials.files.header import Layout, find_header, listed
 from whaletrials.files.numbers import Unsaved, is_blank, simplified, text_of
 from whaletrials.files.reading import Doubt, Reading, attach, inherit, remark
 from whaletrials.files.rows import select_rows, sort_rows
 
-__all__ = ["YEAR", "Column", "Scan", "Source", "fail", "read_table", "refuse"]
+__all__ = ["YEAR", "Column", "Scan", "Source", "check_years", "fail", "read_table", "refuse"]
 
 
 def fail(frame: pd.DataFrame, row: Any, column: str | None, cause: str) -> InputError:
@@ -31,6 +31,22 @@ def refuse(frame: pd.DataFrame, broken: Any, column: str | None, cause: str) -> 
     """Raise for the first row that is `broken`. The cause may name its cells, as in {area}."""
     for row, cells in frame[broken].head(1).iterrows():
         raise fail(frame, row, column, cause.format_map(cells))
+
+
+def check_years(
+    table: pd.DataFrame, first: int, last: float = math.inf, column: str = "year"
+) -> None:
+    """Refuse the first row of a table whose year a model does not cover.
+
+    Args:
+        table: from `read_table`.
+        first: the model's first year.
+        last: its last year, if it has one.
+        column: the column of years.
+    """
+    outside = table[column][~table[column].between(first, last)]
+    for row, year in outside.items():
+        raise fail(table, row, column, outside_the_model(year, first=first, last=last))
 
 
 def read_table(

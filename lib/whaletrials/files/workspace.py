@@ -4,28 +4,14 @@ import filecmp
 import os
 import re
 import shlex
-import stat
 import sys
-import uuid
-from collections.abc import Sequence
 from pathlib import Path
 
 from whaletrials.digest import PACKAGE
 from whaletrials.errors import InputError
 
 BUNDLED = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent.parent
-_FOLDERS = ("notebooks", "data")
-_EXAMPLE_STUDY = BUNDLED / "data" / "two_stocks"
-_NOT_STUDIES = (
-    *_FOLDERS,
-    "reports",
-    "pcfg",
-    "makah_hunt",
-    "fin",
-    "na_minke",
-    "wnp_minke",
-    "gray_rangewide",
-)
+FOLDERS = ("notebooks", "data")
 report_folders: list[Path] = []  # Set by a `Report`.
 
 
@@ -34,7 +20,7 @@ def workspace(start: Path | None = None) -> Path:
     given = start or os.environ.get("WHALETRIALS_WORKSPACE") or Path.cwd()
     here = Path(os.path.abspath(given))  # noqa: PTH100 (pathlib would keep any ..)
     for folder in (here, *here.parents):
-        if all((folder / name).is_dir() for name in _FOLDERS):
+        if all((folder / name).is_dir() for name in FOLDERS):
             return folder
     return BUNDLED if start is None else workspace()
 
@@ -64,16 +50,10 @@ def located(path: Path) -> Path:
     return next(iter(places), path)
 
 
-def notebooks() -> dict[str, Path]:
-    """Every notebook by name. The working copy's replace the package's."""
-    paths = [p for root in (BUNDLED, workspace()) for p in root.glob("notebooks/[!.]*.ipynb")]
-    return dict(sorted({path.stem: path for path in paths}.items()))
-
-
 def shown(path: Path) -> str:
     """A path as reports name it: bundled tables without the folder that they are installed in."""
     for root in (workspace(), BUNDLED):
-        if path.is_absolute() and any(path.is_relative_to(root / name) for name in _FOLDERS):
+        if path.is_absolute() and any(path.is_relative_to(root / name) for name in FOLDERS):
             return path.relative_to(root).as_posix()
     return str(path)
 
@@ -93,48 +73,3 @@ def quoted(word: str) -> str:
     if re.fullmatch(r"[\w@+=:./\\-]+", word):
         return word
     return '"' + word.replace('"', '\\"') + '"'
-
-
-def write_whole(path: Path, content: str | bytes) -> None:
-    """Write a file, or the one that it links to, whole or not at all. It keeps its permissions."""
-    path = path.resolve()
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
-    try:
-        partial.write_bytes(content.encode() if isinstance(content, str) else content)
-        if path.exists():
-            partial.chmod(stat.S_IMODE(path.stat().st_mode))
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def copy_to(
-    folder: Path, sources: Sequence[str] = _FOLDERS, root: Path = BUNDLED
-) -> tuple[int, int]:
-    """Make a working copy. Returns the numbers of files copied, and left as they were."""
-    files = [path for name in sources for path in (root / name).rglob("*") if path.is_file()]
-    files = [p for p in files if not any(part[0] in "._" for part in p.relative_to(root).parts)]
-    copied = 0
-    for source in files:
-        target = folder / source.relative_to(root)
-        try:
-            if not (target.exists() or target.is_symlink()):
-                target.parent.mkdir(parents=True, exist_ok=True)
-                write_whole(target, source.read_bytes())
-                copied += 1
-        except OSError as error:
-            raise InputError(f"Cannot write to {target}: {error.strerror}.") from None
-    return copied, len(files) - copied
-
-
-def copy_study(folder: Path, name: str) -> str:
-    """Write the example study as `folder/name`, and say what was done.
-
-    A folder that has tables is left alone: invented ones must not be slipped in among a user's.
-    """
-    if not re.fullmatch(r"\w[\w .-]*", name) or name.casefold() in _NOT_STUDIES:
-        raise InputError(f"--study needs a plain name, and none of: {', '.join(_NOT_STUDIES)}.")
-    if (target := folder / name).exists() and (not target.is_dir() or any(target.iterdir())):
-        return f"{target} is already there, and is left as it was."
-    copy_to(target, ["."], _EXAMPLE_STUDY)
-    return f"Wrote an invented study to {target}."

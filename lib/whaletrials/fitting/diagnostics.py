@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr, stdtr
 
-from whaletrials.files.results import Result
 from whaletrials.numerics.kernel import Array
+from whaletrials.results.result import Result
 
 FALSE_ALARMS = 0.1
 _SHARES = {"latest": 0.4, "run": 0.2, "trend": 0.2, "scatter": 0.2}

@@ -48,7 +48,11 @@ class Posterior(NamedTuple):
 
     def diagnostics(self) -> dict[str, Array]:
         """Every field, as a task returns it."""
-        return {f"sampler_{name}": np.asarray(value) for name, value in self._asdict().items()}
+        return {key: np.asarray(getattr(self, field)) for field, key in DIAGNOSTICS.items()}
+
+
+# The key under which a task returns each field, beside its draws.
+DIAGNOSTICS = {field: f"sampler_{field}" for field in Posterior._fields}
 
 
 def sample(

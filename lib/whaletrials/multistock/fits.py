@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whaletrials.files.results import Result
 from whaletrials.fitting.diagnostics import at_bounds, log_errors, with_fit_check
 from whaletrials.fitting.search import Fit
 from whaletrials.multistock.marks import Marks
@@ -17,8 +16,9 @@ from whaletrials.multistock.past import replay
 from whaletrials.multistock.problem import Likelihood, Problem, Shortfalls
 from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import WIDTH, in_lanes
+from whaletrials.results.joining import by_trial
+from whaletrials.results.result import Result
 from whaletrials.trials.statistics import BANDS, Rows, percentiles, row, summarise
-from whaletrials.trials.study import by_trial
 
 _MOST_MINIMA = 6
 _VAGUE = 1.0  # A standard error of a logarithm: the 95% interval spans a factor of 50.

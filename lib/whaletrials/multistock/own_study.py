@@ -33,7 +33,7 @@ from whaletrials.multistock.structure import (
     hunts_of,
     model_of,
 )
-from whaletrials.multistock.study import MultiStockStudy
+from whaletrials.multistock.study import MultiStockOptions, MultiStockStudy
 from whaletrials.multistock.tables import read_tables
 from whaletrials.multistock.variants import hunted_areas, planned_years, variants_of
 from whaletrials.population.steps import SEXES
@@ -72,7 +72,9 @@ class OwnStudy(MultiStockStudy):
     def problem(self, trial: str) -> Problem:
         return self._problems_by_trial[trial]
 
-    def regime(self, trial: str, variants: list[str], years: range) -> Regime:
+    def regime(
+        self, trial: str, variants: list[str], years: range, options: MultiStockOptions
+    ) -> Regime:
         own, model, read = self._settings[trial], self.problem(trial).model, self._read
         surveys, interval, lag = (
             _one_a_year(read["surveys"]),

@@ -2,132 +2,187 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
-from whaletrials.errors import MOST_YEARS, InputError, check_flag, check_names, check_whole, choose
-from whaletrials.files.results import Result
+from whaletrials.errors import MOST_YEARS, InputError, Names, check_flag, check_whole, choose
 from whaletrials.fitting.search import Fit, check_bootstrap, fit_all
 from whaletrials.multistock.fits import Summary, conditioned
 from whaletrials.multistock.future import Future, Regime
 from whaletrials.multistock.problem import Problem
 from whaletrials.multistock.variants import check_surveyed, descriptions
+from whaletrials.results.joining import merged
+from whaletrials.results.result import Result
 from whaletrials.rules.plausibility import implausible_settings
-from whaletrials.rules.rule import Rule
+from whaletrials.rules.rule import Rule, RuleChoice, RuleChoices
 from whaletrials.running.streams import check_seed
-from whaletrials.trials.study import Fits, Study, chosen_trials, merged, news_of_management
+from whaletrials.trials.options import Options
+from whaletrials.trials.study import Fits, Study, chosen_trials, news_of_management
 from whaletrials.trials.variant_trials import Case, check_size, rules_by_suffix, run_variants
 
-_OPTIONS = ("tuning", "rule", "years", "replicates", "keep_replicates")
+_MOST_STARTS = 1000
+_USUAL_REPLICATES = 100
+_INVENTED = "These data are invented: the results say nothing of any real whale."
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiStockOptions(Options):
+    """What `project` can be told in any study of several stocks.
+
+    Attributes:
+        tuning: of the Catch Limit Algorithm, which every variant runs.
+        rule: further rules. Every variant runs each of them too.
+        years: of management.
+        replicates: the number of futures. By default there is one for each bootstrap fit, or else
+            100 from the best fit.
+        keep_replicates: whether to keep each replicate's trajectories, and not only their bands.
+    """
+
+    tuning: RuleChoice = "C"
+    rule: RuleChoices = ()
+    years: int = 100
+    replicates: int | None = None
+    keep_replicates: bool = False
 
 
 class _Request(NamedTuple):
     """Projections that have been checked."""
 
-    regimes: dict[str, Regime]
-    rules: dict[str, Rule]
-    replicates: int
+    regimes: dict[str, Regime]  # By trial.
+    rules: dict[str, Rule]  # By what follows a variant's name in its label.
 
 
 class MultiStockStudy(Study):
     """A subclass says how its tables make each trial's `problem` and `regime`."""
 
+    options: ClassVar[type[MultiStockOptions]] = MultiStockOptions
     _variants: pd.DataFrame  # From `read_variants`.
 
     @abstractmethod
     def problem(self, trial: str) -> Problem:
-        """A trial's model and data. Raises if they do not suit each other."""
+        """The model and data of a `trial`. It raises if they do not suit each other."""
 
     @abstractmethod
-    def regime(self, trial: str, variants: list[str], years: range) -> Regime:
-        """How a trial is surveyed and managed under these variants. It may take further options."""
+    def regime(self, trial: str, variants: list[str], years: range, options: Any) -> Regime:  # noqa: ANN401 (each study has its own record)
+        """How a trial is surveyed and managed.
 
-    def chosen(self, trials: Any) -> list[str]:
-        """The trials that these names ask for."""
-        return chosen_trials(trials, self.tables["trials"].index, {})
+        Args:
+            trial: its name.
+            variants: the names of those to be run.
+            years: of management.
+            options: an instance of the study's `options`.
+        """
+
+    def chosen(self, trials: Names) -> list[str]:
+        """The names of the `trials` that a user asks for."""
+        return chosen_trials(trials, self.tables["trials"].index, sets={})
 
     def search(self, starts: int | None) -> tuple[int, int | None]:
-        """The starts for a best fit, and the most for a bootstrap fit."""
+        """The starts for a best fit, and the most for a bootstrap fit, if a user asks for `starts`."""
         return starts or 12, 3
 
     def compare_fits(self, result: Result) -> Result:
-        """The result with any published values that apply to it."""
+        """The `result` of conditioning, with any published values that apply to it."""
         return result
 
-    def compare_futures(
-        self, result: Result, bootstrap: bool, options: Mapping[str, Any]
-    ) -> Result:
-        """The same for projections, which were made with these options."""
+    def compare_futures(self, result: Result, bootstrap: bool, options: Any) -> Result:  # noqa: ANN401 (as above)
+        """The result of projections, with any published values that apply to it.
+
+        Args:
+            result: the projections.
+            bootstrap: whether they start from bootstrap fits, and not all from the best fit.
+            options: those that they were made with.
+        """
         return result
 
-    def _problems(self, trials: Any, replicates: int) -> tuple[dict[str, Problem], int]:
+    def check(
+        self,
+        trials: Names = "all",
+        variants: Names = "all",
+        *,
+        replicates: int = 0,
+        starts: int | None = None,
+        **options: object,
+    ) -> None:
+        """Raise whatever `condition` and `project` would on these arguments, without any work.
+
+        Args:
+            trials: as for `condition`.
+            variants: as for `project`. With None, only the conditioning is checked.
+            replicates: the number of bootstrap fits.
+            starts: as for `condition`.
+            **options: as for `project`.
+        """
+        given = self.options.given(**options)
+        check_flag("keep_replicates", given.keep_replicates)
+        _check_starts(starts)
+        problems = self._problems(trials)
+        replicates = _check_bootstrap(problems, replicates)
+        if variants is not None:
+            self._request(problems, variants, replicates, given)
+
+    def condition(
+        self,
+        trials: Names = "all",
+        *,
+        replicates: int = 0,
+        seed: int = 1,
+        starts: int | None = None,
+    ) -> Fits:
+        """Fit each trial to the data.
+
+        Args:
+            trials: their names, or "all".
+            replicates: the number of bootstrap fits for each.
+            seed: it fixes every random draw, here and in the projections.
+            starts: the number of points from which the best fit is sought. Each study has a default.
+        """
+        problems = self._problems(trials)
+        replicates = _check_bootstrap(problems, replicates)
+        best_starts, bootstrap_starts = self.search(_check_starts(starts))
+        fits = fit_all(
+            list(problems.values()), best_starts, bootstrap_starts, replicates, check_seed(seed)
+        )
+        summaries = [
+            Summary(trial, problem, fit, seed)
+            for (trial, problem), fit in zip(problems.items(), fits, strict=True)
+        ]
+        about = self.tables["trials"].loc[list(problems), ["weight", "description"]].reset_index()
+        result = conditioned(summaries).extended(trials=about)
+        if self.synthetic:
+            result = result.extended(warnings=[_INVENTED])
+        return self._fits(self.compare_fits(result), partial(self._project, problems, fits, seed))
+
+    def _problems(self, trials: Names) -> dict[str, Problem]:
         self._check_unedited()
-        problems = {name: self.problem(name) for name in self.chosen(trials)}
-        models = [problem.model for problem in problems.values()]
-        widths = [len(m.hunts) + len(m.stocks) * len(m.groups) * len(m.curves) for m in models]
-        stored = 4 * len(models[0].years) * max(widths) + 100 * len(models)
-        return problems, check_bootstrap(replicates, stored)
+        return {trial: self.problem(trial) for trial in self.chosen(trials)}
 
     def _request(
         self,
         problems: Mapping[str, Problem],
-        variants: Any,
+        variants: Names,
         replicates: int,
-        *,
-        tuning: Any = "C",
-        rule: Any = (),
-        years: int = 100,
-        **options: Any,
+        options: MultiStockOptions,
     ) -> _Request:
         names = choose("variant", variants, self._variants["variant"].unique())
-        check_names("option", options, [*_OPTIONS, *(self.regime.__kwdefaults__ or ())])
-        rules, years = rules_by_suffix(tuning, rule), check_whole("years", years, 10, MOST_YEARS)
-        regimes, series = {}, 0
+        rules = rules_by_suffix(options.tuning, options.rule)
+        years = check_whole("years", options.years, 10, MOST_YEARS)
+        regimes = {}
+        most_series = 0
         for trial, problem in problems.items():
             model = problem.model
             managed = range(model.years.stop, model.years.stop + years)
-            regimes[trial] = self.regime(trial, names, managed, **options)
+            regimes[trial] = self.regime(trial, names, managed, options)
             check_surveyed(self._variants, regimes[trial])
-            series = max(series, len(model.stocks) + 2 * len(model.areas))
-        runs = len(problems) * (1 + len(names) * len(rules))
-        return _Request(regimes, rules, replicates and check_size(replicates, runs, years, series))
-
-    def check(
-        self,
-        trials: Any = "all",
-        variants: Any = "all",
-        *,
-        replicates: int = 0,
-        starts: int | None = None,
-        **options: Any,
-    ) -> None:
-        """Raise whatever `condition` and `project` would on these arguments, without any work.
-
-        With `variants` of None, only the conditioning is checked.
-        """
-        check_flag("keep_replicates", options.pop("keep_replicates", False))
-        check_whole("starts", 1 if starts is None else starts, 1, 1000)
-        problems, replicates = self._problems(trials, replicates)
-        if variants is not None:
-            self._request(problems, variants, replicates, **options)
-
-    def condition(
-        self, trials: Any = "all", *, replicates: int = 0, seed: int = 1, starts: int | None = None
-    ) -> Fits:
-        """Fit each trial to the data from several `starts`, with `replicates` bootstrap fits."""
-        problems, replicates = self._problems(trials, replicates)
-        search = self.search(None if starts is None else check_whole("starts", starts, 1, 1000))
-        fits = fit_all(list(problems.values()), *search, replicates, check_seed(seed))
-        pairs = zip(problems.items(), fits, strict=True)
-        result = conditioned([Summary(*each, fit, seed) for each, fit in pairs])
-        about = self.tables["trials"].loc[list(problems), ["weight", "description"]].reset_index()
-        result = result.extended(trials=about)
-        if self.synthetic:
-            invented = "These data are invented: the results say nothing of any real whale."
-            result = result.extended(warnings=[invented])
-        return self._fits(self.compare_fits(result), partial(self._project, problems, fits, seed))
+            most_series = max(most_series, len(model.stocks) + 2 * len(model.areas))
+        if replicates:
+            # Each trial also has a run with no commercial catch.
+            runs = len(problems) * (1 + len(names) * len(rules))
+            check_size(replicates, runs=runs, years=years, series=most_series)
+        return _Request(regimes=regimes, rules=rules)
 
     def _project(
         self,
@@ -135,48 +190,87 @@ class MultiStockStudy(Study):
         fits: Sequence[Fit],
         seed: int,
         past: Result,
-        variants: Any,
-        *,
-        replicates: int | None = None,
-        keep_replicates: bool = False,
-        **options: Any,
+        variants: Names,
+        options: MultiStockOptions,
     ) -> Result:
-        fitted = fits[0].points.shape[1] - 1
-        count = check_whole("replicates", (fitted or 100) if replicates is None else replicates, 2)
-        if 0 < fitted < count:
+        bootstrap_fits = fits[0].points.shape[1] - 1
+        wanted = options.replicates
+        if wanted is None:
+            wanted = bootstrap_fits or _USUAL_REPLICATES
+        replicates = check_whole("replicates", wanted, 2)
+        if 0 < bootstrap_fits < replicates:
             raise InputError("replicates: there must be a bootstrap fit for each one projected.")
-        request = self._request(problems, variants, count, **options)
+        request = self._request(problems, variants, replicates, options)
         cases = [
-            case_of(name, Future(problem, request.regimes[name], fit.points))
-            for (name, problem), fit in zip(problems.items(), fits, strict=True)
+            case_of(trial, Future(problem, request.regimes[trial], fit.points))
+            for (trial, problem), fit in zip(problems.items(), fits, strict=True)
         ]
-        keep_replicates = check_flag("keep_replicates", keep_replicates)
-        future = run_variants(cases, request.rules, count, seed, keep_replicates)
-        regime = request.regimes[cases[0].name]
-        words = descriptions(self._variants)
-        labels = [
-            (name + suffix, words[name] + (f", by {suffix.strip()}" if suffix else ""))
-            for suffix in request.rules
-            for name in regime.variants
-        ]
-        newest = regime.surveys.groupby("area")["year"].max().to_dict()
-        used = {a for v in regime.variants.values() for g in v.groups for s in g for a in s.areas}
-        news = news_of_management(
-            regime.years.start, {a: y for a, y in newest.items() if a in used}
+        future = run_variants(
+            cases,
+            rules=request.rules,
+            replicates=replicates,
+            seed=seed,
+            keep_replicates=check_flag("keep_replicates", options.keep_replicates),
         )
-        future.data.attrs["management"] = news
+        regime = request.regimes[cases[0].name]
+        future.data.attrs["management"] = _news(regime)
         result = merged(past, future).extended(
             warnings=implausible_settings(request.rules.values()),
-            variants=pd.DataFrame(labels, columns=["variant", "description"]),
+            variants=self._described(list(regime.variants), suffixes=list(request.rules)),
         )
-        return self.compare_futures(result, bool(fitted), options)
+        return self.compare_futures(result, bootstrap=bootstrap_fits > 0, options=options)
+
+    def _described(self, variants: Sequence[str], suffixes: Sequence[str]) -> pd.DataFrame:
+        """The label of each variant under each rule, and what it means."""
+        meanings = descriptions(self._variants)
+        rows = []
+        for suffix in suffixes:
+            by_rule = f", by {suffix.strip()}" if suffix else ""
+            rows += [(name + suffix, meanings[name] + by_rule) for name in variants]
+        return pd.DataFrame(rows, columns=["variant", "description"])
+
+
+def _check_starts(starts: int | None) -> int | None:
+    return None if starts is None else check_whole("starts", starts, 1, _MOST_STARTS)
+
+
+def _check_bootstrap(problems: Mapping[str, Problem], replicates: int) -> int:
+    """The number of bootstrap fits, if the histories of them all can be held at once."""
+    models = [problem.model for problem in problems.values()]
+    most_series = max(
+        len(model.hunts) + len(model.stocks) * len(model.groups) * len(model.curves)
+        for model in models
+    )
+    numbers_per_fit = 4 * len(models[0].years) * most_series + 100 * len(models)
+    return check_bootstrap(replicates, numbers_per_fit)
+
+
+def _news(regime: Regime) -> str:
+    """When management starts, and how old the estimates are in the areas that its variants use."""
+    used = {
+        area
+        for variant in regime.variants.values()
+        for group in variant.groups
+        for small_area in group
+        for area in small_area.areas
+    }
+    newest = regime.surveys.groupby("area")["year"].max().to_dict()
+    newest_used = {area: year for area, year in newest.items() if area in used}
+    return news_of_management(regime.years.start, newest_used)
 
 
 def case_of(name: str, future: Future) -> Case:
-    """A conditioned trial, as the multi-area loop takes it."""
-    model, regime = future.problem.model, future.regime
+    """A conditioned trial as the multi-area loop takes it, from its `name` and its `future`."""
+    model = future.problem.model
+    regime = future.regime
     return Case(
-        *(name, future.build, regime.variants, regime.years, model.stocks, regime.hunted),
-        *(model.productivity, regime.equivalent_interval),
+        name=name,
+        build=future.build,
+        variants=regime.variants,
+        years=regime.years,
+        stocks=model.stocks,
+        hunted=regime.hunted,
+        productivity=model.productivity,
+        equivalent_interval=regime.equivalent_interval,
         grounds=model.areas if regime.by_ground else (),
     )

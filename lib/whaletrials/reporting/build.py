@@ -19,13 +19,16 @@ import pandas as pd
 from papermill.exceptions import PapermillExecutionError
 
 from whaletrials.errors import InputError, RunError
-from whaletrials.files.results import Result, as_csv, load_statistics
-from whaletrials.files.workspace import report_folders, workspace, write_whole
+from whaletrials.files.workspace import report_folders, workspace
 from whaletrials.reporting import comparison, folder, html, parameters
 from whaletrials.reporting.execute import environment, execute, whereabouts
 from whaletrials.reporting.index import write_index
 from whaletrials.reporting.plan import Run
+from whaletrials.reporting.working_copy import write_whole
 from whaletrials.reporting.working_folder import working_folder
+from whaletrials.results.loading import load_statistics
+from whaletrials.results.result import Result
+from whaletrials.results.saving import as_csv
 from whaletrials.running.users_code import importing_from
 from whaletrials.running.workers import jobs
 

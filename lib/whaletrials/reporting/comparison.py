@@ -12,9 +12,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from whaletrials.errors import InputError, check_number
-from whaletrials.files.results import Result, load_statistics, load_trajectories
 from whaletrials.reporting import figure, plots, tables
 from whaletrials.reporting.parameters import as_text
+from whaletrials.results.loading import load_statistics, load_trajectories
+from whaletrials.results.result import Result
 
 TITLE = "<h1>What differs between these runs?</h1>"
 _SAME = 1e-6  # A smaller relative change is rounding.

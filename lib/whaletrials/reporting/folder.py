@@ -15,7 +15,7 @@ import psutil
 from filelock import FileLock
 
 from whaletrials.errors import InputError, RunError
-from whaletrials.files.workspace import write_whole
+from whaletrials.reporting.working_copy import write_whole
 from whaletrials.running.progress import notice
 
 _REPORT_FILES = ("report.html", "report.ipynb", "statistics.csv", "results.nc", "run.json")

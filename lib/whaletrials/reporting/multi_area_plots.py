@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from whaletrials.files.results import Result
+from whaletrials.errors import Label
 from whaletrials.numerics.kernel import Array
 from whaletrials.reporting import plots
+from whaletrials.results.result import Result
 from whaletrials.trials.acceptability import CLASSES, FIRM_SUPPORT
 
 _DASHES = ["-", "--", "-.", ":"]
@@ -159,7 +160,7 @@ def how_classes_arise(result: Result, trial: str) -> Figure:
     return figure
 
 
-def _table(result: Result, statistic: str, **keys: object) -> pd.DataFrame:
+def _table(result: Result, statistic: str, **keys: Label) -> pd.DataFrame:
     """A statistic by trial and variant, in the order in which they were run."""
     rows = result.select(statistic, **keys).dropna(subset="variant")
     wide = rows.pivot(index="trial", columns="variant", values="value")

@@ -19,7 +19,6 @@ from whaletrials.digest import library_digest
 from whaletrials.errors import InputError, check_names, listed
 from whaletrials.files import workspace
 from whaletrials.files.reading import Reading
-from whaletrials.files.results import Result
 from whaletrials.reporting import (
     exports,
     figure_summary,
@@ -36,6 +35,7 @@ from whaletrials.reporting.figure import picture as picture_of
 from whaletrials.reporting.figure import print_summary
 from whaletrials.reporting.notebook_run import NotebookRun, is_by_command
 from whaletrials.reporting.transcript import NotWhole
+from whaletrials.results.result import Result
 from whaletrials.running.streams import check_seed
 from whaletrials.trials.acceptability import FIRM_SUPPORT
 from whaletrials.trials.verdicts import verdict

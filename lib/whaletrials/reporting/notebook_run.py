@@ -7,9 +7,10 @@ from typing import Any
 
 from nbformat import NotebookNode
 
-from whaletrials.files import published, workspace
+from whaletrials.files import published
 from whaletrials.reporting import parameters, provenance, session
 from whaletrials.reporting.transcript import Execution, NotWhole, transcript
+from whaletrials.reporting.working_copy import notebooks
 
 
 def is_by_command() -> bool:
@@ -48,7 +49,7 @@ class NotebookRun:
 
     def path(self) -> Path:
         """The notebook's file. If that cannot be told, it is the one that the report is named for."""
-        return session.notebook_path() or workspace.notebooks().get(self._name, Path(self._name))
+        return session.notebook_path() or notebooks().get(self._name, Path(self._name))
 
     def _saved_declarations(self) -> dict[str, parameters.Parameter]:
         path = self.path()

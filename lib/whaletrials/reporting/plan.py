@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 
 from whaletrials.errors import InputError, unknown
-from whaletrials.files.workspace import notebooks
 from whaletrials.reporting.parameters import Parameter, cells, declared
+from whaletrials.reporting.working_copy import notebooks
 
 MAIN_REPORTS = ("pcfg_trials", "wnp_strike", "fin_conditioning", "cla_tuning")
 _SET_NAME = re.compile(r"\w[\w .+=-]{0,63}(?<![ .])")

@@ -25,7 +25,7 @@ from whaletrials.reporting.figure import panels as panels
 from whaletrials.reporting.figure import png as png
 from whaletrials.reporting.figure import use_style as use_style
 from whaletrials.reporting.tables import heading
-from whaletrials.trials.comparison import compared
+from whaletrials.results.agreement import compared
 from whaletrials.trials.statistics import BANDS, percentiles
 
 COMPARED = "compared_run"  # The dimension along which runs are overlaid.

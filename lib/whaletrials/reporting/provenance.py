@@ -11,8 +11,8 @@ from typing import Any
 from whaletrials.errors import InputError, as_list
 from whaletrials.files.cells import checksum, read_bytes
 from whaletrials.files.reading import Reading, distinct, readings_of
-from whaletrials.files.results import Result
-from whaletrials.files.workspace import notebooks
+from whaletrials.reporting.working_copy import notebooks
+from whaletrials.results.result import Result
 from whaletrials.running.users_code import users_modules
 
 _MOST_ITEMS = 50  # Of a list or a dict that is searched for tables.

@@ -13,10 +13,11 @@ from papermill.exceptions import PapermillExecutionError
 
 from whaletrials.errors import InputError, RunError
 from whaletrials.files.reading import warn_user
-from whaletrials.files.workspace import workspace, write_whole
+from whaletrials.files.workspace import workspace
 from whaletrials.reporting import figure_summary
 from whaletrials.reporting.execute import execute
 from whaletrials.reporting.parameters import cells
+from whaletrials.reporting.working_copy import write_whole
 
 # nbval's marks: each is a tag, or a comment on a line of its own.
 _SKIP = ("nbval-skip", "NBVAL_SKIP")

@@ -8,9 +8,10 @@ from urllib.parse import quote
 import pandas as pd
 
 from whaletrials.errors import InputError
-from whaletrials.files.results import Result, load_statistics
 from whaletrials.reporting.tables import as_html
-from whaletrials.trials.comparison import compared as compared
+from whaletrials.results.agreement import compared as compared
+from whaletrials.results.loading import load_statistics
+from whaletrials.results.result import Result
 
 TITLE = "<h1>Do the reports agree with the published numbers?</h1>"
 _METHOD = f"""{TITLE}

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from numbers import Real
@@ -14,6 +14,10 @@ from whaletrials.errors import InputError, RunError, unknown
 from whaletrials.numerics.kernel import Array
 
 Rule: TypeAlias = Callable[..., Any]
+# A rule as users give it: a function, or a name such as "pbr", "0.60" or "my_rules.py:cautious".
+RuleChoice: TypeAlias = Rule | str | float
+# Any number of rules. A mapping gives each its label.
+RuleChoices: TypeAlias = RuleChoice | Iterable[RuleChoice] | Mapping[str, RuleChoice] | None
 R = TypeVar("R", bound=Rule)
 
 

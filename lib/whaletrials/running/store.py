@@ -2,16 +2,37 @@
 
 import os
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import platformdirs
+from numpy.typing import ArrayLike
 
 from whaletrials.numerics.kernel import Array
 from whaletrials.running.progress import notice
 
 Arrays: TypeAlias = dict[str, Array]
+
+
+def in_parts(**parts: Mapping[str, ArrayLike]) -> Arrays:
+    """Several named `parts` as one flat set of arrays, which is all that a task can return."""
+    return {
+        f"{part}.{name}": np.asarray(values)
+        for part, arrays in parts.items()
+        for name, values in arrays.items()
+    }
+
+
+def part_of(arrays: Arrays, part: str) -> Arrays:
+    """One `part` of the `arrays` that `in_parts` made, under the names that it had."""
+    found = {}
+    for key, values in arrays.items():
+        owner, _, name = key.partition(".")
+        if owner == part:
+            found[name] = values
+    return found
 
 
 def folder() -> Path:

@@ -17,12 +17,12 @@ from whaletrials.errors import (
     check_whole,
     choose,
 )
-from whaletrials.files.results import Result
-from whaletrials.rules.catalogue import resolve
+from whaletrials.results.comparison import PRINTED, described, published_for, read_published
+from whaletrials.results.result import Result
 from whaletrials.rules.cla import TUNINGS, is_tuning
 from whaletrials.rules.rule import Rule
 from whaletrials.trials import single_stock
-from whaletrials.trials.comparison import PRINTED, described, read_published, with_published
+from whaletrials.trials.catalogue import resolve
 from whaletrials.trials.single_stock import CORE_TRIALS, standard_trial, standard_trials
 from whaletrials.trials.statistics import row, summarise
 from whaletrials.trials.tuning import Tuned, tune
@@ -165,7 +165,7 @@ def compare(statistics: pd.DataFrame, replicates: int) -> pd.DataFrame:
     printed = pd.concat(
         [printed, pd.DataFrame(targets, columns=printed.columns)], ignore_index=True
     )
-    matched = with_published(statistics.assign(trial=_on_basis(statistics["trial"])), printed)
+    matched = published_for(statistics.assign(trial=_on_basis(statistics["trial"])), printed)
     error = statistics["mc_error"] * np.sqrt(max(replicates / PAPER_REPLICATES, 1))
     return statistics.assign(
         published=matched["published"],

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from whaletrials.numerics.kernel import Array
 
@@ -15,18 +14,6 @@ class Estimate(NamedTuple):
     year: int
     available: int  # The first year whose limit may use it.
     compute: Callable[[], Array]  # [3, replicate]: estimate, CV and zero multiplier.
-
-
-def past_estimates(surveys: pd.DataFrame | None, first_limit: int, lag: int = 1) -> list[Estimate]:
-    """Real surveys, which are the same in every replicate. Each is in hand by the first limit,
-    or `lag` years on if that is later."""
-    if surveys is None:
-        return []
-    values = surveys.reindex(columns=["estimate", "cv", "zero_multiplier"]).to_numpy(float)
-    return [
-        Estimate(int(year), max(first_limit, int(year) + lag), row[:, None].copy)
-        for year, row in zip(surveys["year"], values, strict=True)
-    ]
 
 
 class Series:

@@ -13,10 +13,10 @@ import numpy as np
 
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.equilibrium import Productivity
-from whaletrials.rules.catalogue import resolve
 from whaletrials.running.streams import stream
 from whaletrials.running.tasks import batches
 from whaletrials.trials import single_stock
+from whaletrials.trials.catalogue import resolve
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.multi_area import relative_size
 from whaletrials.trials.statistics import Rows, percentiles, row, summarise

@@ -9,9 +9,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from whaletrials.numerics.kernel import Array
-from whaletrials.rules.rule import Observed, Rule, apply
-from whaletrials.surveys.series import Estimate, Series
+from whaletrials.rules.rule import Rule, apply
+from whaletrials.surveys.series import Estimate
 from whaletrials.surveys.sightings import Sightings
+from whaletrials.trials.record import Record
 
 
 class Manager(Protocol):
@@ -72,21 +73,6 @@ class Futures:
             return values
 
         return [Estimate(year, year + lag, partial(compute, i)) for i, year in enumerate(years)]
-
-
-@dataclass(frozen=True)
-class Record:
-    """What managers know of one area."""
-
-    first_year: int
-    catches: Callable[[], Array]  # [year, replicate] as reported, from `first_year`.
-    surveys: Series
-
-    def observed(self, year: int) -> Observed:
-        """What a rule may see in `year`, as a batch. It shares no memory with the model."""
-        years, values = self.surveys.known(year)
-        catches = self.catches()[: year - self.first_year].T.copy()
-        return Observed(year, np.arange(self.first_year, year), catches, years, *values)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ import pandas as pd
 from whaletrials.numerics.kernel import Array
 from whaletrials.rules import adjustments
 from whaletrials.rules.rule import Rule, apply
-from whaletrials.trials.loop import Futures, Record
+from whaletrials.trials.loop import Futures
+from whaletrials.trials.record import Record
 
 Areas: TypeAlias = tuple[str, ...]
 SEX_RATIO_YEARS = 5

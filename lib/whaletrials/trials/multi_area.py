@@ -14,10 +14,11 @@ from whaletrials.population.multi_stock import MultiStock, Projection
 from whaletrials.rules.rule import Rule
 from whaletrials.running.store import Arrays
 from whaletrials.surveys.pooling import Pool, pooled, repeats_pooled
-from whaletrials.surveys.series import Estimate, Series, past_estimates
+from whaletrials.surveys.series import Estimate, Series
 from whaletrials.surveys.sightings import Sightings
-from whaletrials.trials.loop import Futures, Hunt, Record, closed_loop
+from whaletrials.trials.loop import Futures, Hunt, closed_loop
 from whaletrials.trials.management import Areas, Management, Variant
+from whaletrials.trials.record import Record, past_estimates
 from whaletrials.trials.statistics import Rows, summarise
 
 

@@ -24,14 +24,13 @@ from whaletrials.errors import (
     choose_one,
     unknown,
 )
-from whaletrials.files.results import Result
 from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import in_lanes
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.life_history import life_history
 from whaletrials.population.logistic import LogisticStock
 from whaletrials.population.single_stock import MATURE, ONE_PLUS, Stock, sustainable_yield
-from whaletrials.rules.catalogue import resolve
+from whaletrials.results.result import Result
 from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.rules.rule import Rule
 from whaletrials.running.store import Arrays
@@ -39,7 +38,9 @@ from whaletrials.running.streams import check_seed
 from whaletrials.running.tasks import batches, regrouped, run_tasks
 from whaletrials.surveys.series import Estimate, Series
 from whaletrials.surveys.sightings import Sightings
-from whaletrials.trials.loop import Futures, Hunt, Record, closed_loop
+from whaletrials.trials.catalogue import resolve
+from whaletrials.trials.loop import Futures, Hunt, closed_loop
+from whaletrials.trials.record import Record
 from whaletrials.trials.statistics import Rows, banded, mean_row, ratio_row, summarise
 
 HISTORY_YEARS = 30

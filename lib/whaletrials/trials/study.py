@@ -1,22 +1,17 @@
 """The interface of every study: read its tables, condition its trials, project the fits."""
 
-import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
-import xarray as xr
 
-from whaletrials.errors import InputError, as_list, choose, listed, unknown
-from whaletrials.files.choices import Source
+from whaletrials.errors import InputError, Names, as_list, choose, listed
 from whaletrials.files.reading import Reading, distinct
-from whaletrials.files.results import Result
-from whaletrials.files.workspace import data_path
-
-_SAID = ("warnings", "notes")
+from whaletrials.results.result import Result
+from whaletrials.trials.options import Options, refusing_unknown
 
 
 @dataclass(eq=False, repr=False)
@@ -25,11 +20,15 @@ class Fits(Result):
 
     projector: Callable[..., Result] | None = None
 
-    def project(self, variants: Any = "all", **options: Any) -> Result:
+    def project(self, variants: Names = "all", **options: object) -> Result:
         """Run each management variant on each fit, all on the same futures.
 
-        Where the study has them, `options` are `rule` (rules of your own, run beside the study's),
-        `years` and `keep_replicates`. The result holds the statistics of the fits too.
+        The result holds the statistics of the fits too.
+
+        Args:
+            variants: their names, or "all".
+            **options: those that the study declares in its `options`. Most studies have `rule` (rules
+                of your own, run beside the study's), `years` and `keep_replicates`.
         """
         if self.projector is None:
             raise InputError("These fits have nothing to project.")
@@ -39,18 +38,56 @@ class Fits(Result):
 class Study(ABC):
     """A model and its checked inputs.
 
-    `tables` has every input by name, as a DataFrame. `tables["trials"]` is indexed by trial. To change
-    one, pass an edited copy to `read_study` under its name: a study runs only on what it has checked.
-    `readings` has the account of every table that was read.
+    To change a table, pass an edited copy to `read_study` under its name. A study runs only on what
+    it has checked.
+
+    A subclass declares the options of `condition` in that method's signature, and those of `project`
+    as the fields of `options`. This class refuses any other, and suggests the nearest.
+
+    Attributes:
+        title: its name, for a reader.
+        options: the record of what `project` can be told.
+        synthetic: whether its data are invented.
+        tables: every input by name. `tables["trials"]` is indexed by trial.
+        readings: the account of every table that was read.
+        stand_ins: what stands in for data that it lacks, in whole sentences.
     """
 
     title: str
-    synthetic: bool = False  # Whether its data are invented.
+    options: ClassVar[type[Options]] = Options
+    synthetic: bool = False
     tables: dict[str, pd.DataFrame]
     readings: tuple[Reading, ...] = ()
-    stand_ins: tuple[str, ...] = ()  # What stands in for data that it lacks, in whole sentences.
+    stand_ins: tuple[str, ...] = ()
     _name = ""  # As it was given to `read_study`.
     _as_read: dict[str, pd.DataFrame] | None = None
+
+    def __init_subclass__(cls) -> None:
+        # A subclass may inherit a method and add options, so the guard goes on the bare method.
+        condition = getattr(cls.condition, "__wrapped__", cls.condition)
+        check = getattr(cls.check, "__wrapped__", cls.check)
+        cls.condition = refusing_unknown(condition, "option")  # type: ignore[method-assign]
+        cls.check = refusing_unknown(check, "option", also=cls.options.names())  # type: ignore[method-assign]
+
+    @abstractmethod
+    def condition(self, trials: Names = "all", *, replicates: int = 0, seed: int = 1) -> Fits:
+        """Fit each trial to the data.
+
+        Args:
+            trials: their names, the name of a set of them, or "all".
+            replicates: the number of bootstrap fits or posterior draws for each.
+            seed: it fixes every random draw, here and in the projections.
+        """
+
+    @abstractmethod
+    def check(self, trials: Names = "all", variants: Names = "all", **options: Any) -> None:  # noqa: ANN401 (each study has its own)
+        """Raise whatever `condition` and `project` would on these arguments, without any work.
+
+        Args:
+            trials: as for `condition`.
+            variants: as for `project`.
+            **options: those of either.
+        """
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -81,85 +118,58 @@ class Study(ABC):
         return result.with_readings(self.readings).extended(warnings=self.stand_ins)
 
     def _fits(self, result: Result, project: Callable[..., Result]) -> Fits:
-        """What `condition` returns. It and its projections carry the accounts of the tables."""
+        """What `condition` returns. It and its projections carry the accounts of the tables.
+
+        `project(fits, variants, options)` is given the study's own record of `options`.
+        """
         result = self._accounted(result)
         return Fits(result.statistics, result.data, projector=partial(self._projected, project))
 
     def _projected(
-        self, project: Callable[..., Result], fits: Fits, variants: Any, **options: Any
+        self, project: Callable[..., Result], fits: Fits, variants: Names, **options: object
     ) -> Result:
         self._check_unedited()
-        return self._accounted(project(fits, variants, **options))
-
-    @abstractmethod
-    def condition(self, trials: Any = "all", *, replicates: int = 0, seed: int = 1) -> Fits:
-        """Fit each trial to the data, with `replicates` bootstrap fits or posterior draws."""
-
-    @abstractmethod
-    def check(self, trials: Any = "all", variants: Any = "all", **options: Any) -> None:
-        """Raise whatever `condition` and `project` would on these arguments, without any work."""
+        return self._accounted(project(fits, variants, self.options.given(**options)))
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name} ({len(table):,})" for name, table in self.tables.items())
         return f"{self.title}. Its tables, with their rows: {sizes}."
 
 
-def sources(
-    folder: str, files: Mapping[str, str | None], given: Mapping[str, Source | None]
-) -> dict[str, Any]:
-    """Each table's source: the user's, or else the bundled file in `data/<folder>/`, or None."""
-    for name in given.keys() - files.keys():
-        raise unknown("table", name, files)
-    bundled = {name: file and data_path(f"{folder}/{file}.csv") for name, file in files.items()}
-    return bundled | {name: source for name, source in given.items() if source is not None}
+def chosen_trials(
+    names: Names, known: Iterable[str], sets: Mapping[str, Iterable[str]]
+) -> list[str]:
+    """The trials that a user asks for.
 
-
-def chosen_trials(names: Any, known: Iterable[str], sets: Mapping[str, Iterable[str]]) -> list[str]:
-    """The trials that `names` asks for. The name of one of the `sets` stands for its trials."""
-    known, groups = list(known), {name.casefold(): list(own) for name, own in sets.items()}
-    asked = (
-        trial
-        for name in map(str, as_list(names))
-        for trial in ([name] if name in known else groups.get(name.casefold(), [name]))
-    )
-    return choose("trial", list(asked), known)
-
-
-def _in_order(data: xr.Dataset, parts: Iterable[xr.Dataset]) -> xr.Dataset:
-    """Joining sorts the labels. This puts names back in the order in which they came."""
-    order: dict[str, dict[str, None]] = {}
-    for part in parts:
-        for dim, labels in part.indexes.items():
-            if not pd.api.types.is_numeric_dtype(labels):
-                order.setdefault(str(dim), {}).update(dict.fromkeys(labels))
-    return data.reindex({dim: list(labels) for dim, labels in order.items()})
-
-
-def by_trial(parts: Mapping[str, xr.Dataset], key: str = "trial") -> xr.Dataset:
-    """The arrays of each trial as one set, with nan where a trial lacks a label."""
-    options: dict[str, Any] = {"data_vars": "all", "coords": "minimal", "compat": "override"}
-    data = xr.concat(list(parts.values()), pd.Index(list(parts), name=key), join="outer", **options)
-    return _in_order(data, parts.values())
-
-
-def merged(past: Result, future: Result) -> Result:
-    """The fits and their projections as one result."""
-    data = xr.merge([future.data, past.data], join="outer", compat="no_conflicts")
-    data = _in_order(data, [past.data, future.data])
-    data.attrs = past.data.attrs | future.data.attrs
-    said = {name: json.dumps([*getattr(past, name), *getattr(future, name)]) for name in _SAID}
-    statistics = pd.concat([past.statistics, future.statistics])
-    return Result(
-        statistics[list(dict.fromkeys([*future.keys, *statistics]))], data.assign_attrs(said)
-    )
+    Args:
+        names: of trials or of sets, in any case.
+        known: the names of all the trials.
+        sets: the trials for which the name of each set stands.
+    """
+    known = list(known)
+    members = {name.casefold(): list(trials) for name, trials in sets.items()}
+    asked = []
+    for name in map(str, as_list(names)):
+        if name in known:
+            asked.append(name)
+        else:
+            asked += members.get(name.casefold(), [name])
+    return choose("trial", asked, known)
 
 
 def news_of_management(start: int, newest: Mapping[str, int]) -> str:
-    """When management starts, and the year of the last estimate that its rule has of each series."""
+    """Two sentences on when management starts, and how old the estimates behind its rule then are.
+
+    Args:
+        start: the first year of management.
+        newest: the year of the last estimate in each series.
+    """
     years = sorted(set(newest.values()))
-    ages = [f"{y} for {listed(name for name in newest if newest[name] == y)}" for y in years]
-    old = f", so up to {start - years[0]} years old" if years else ""
-    dates = "; ".join(ages) or "no year"
+    dates = [
+        f"{year} for {listed(name for name in newest if newest[name] == year)}" for year in years
+    ]
+    age = f", so up to {start - years[0]} years old" if years else ""
     return (
-        f"Management starts in {start}. The newest estimates behind its rule are of {dates}{old}."
+        f"Management starts in {start}. "
+        f"The newest estimates behind its rule are of {'; '.join(dates) or 'no year'}{age}."
     )

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from whaletrials.errors import InputError, as_list, check_number, choose_one
-from whaletrials.rules.catalogue import find
 from whaletrials.rules.rule import Rule, check_rule, with_settings
+from whaletrials.trials.catalogue import find
 from whaletrials.trials.single_stock import performance, simulate, standard_trial, statistic_names
 
 if TYPE_CHECKING:

@@ -9,16 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from whaletrials.errors import check_replicates
-from whaletrials.files.results import Result
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.multi_stock import MultiStock
-from whaletrials.rules.catalogue import resolve, resolve_one
+from whaletrials.results.joining import by_trial
+from whaletrials.results.result import Result
 from whaletrials.rules.rule import Rule
 from whaletrials.rules.simple import constant_catch
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import check_seed
 from whaletrials.running.tasks import batches, regrouped, run_tasks
 from whaletrials.trials import acceptability
+from whaletrials.trials.catalogue import resolve, resolve_one
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.management import Variant
 from whaletrials.trials.multi_area import (
@@ -29,7 +30,6 @@ from whaletrials.trials.multi_area import (
     size_statistics,
 )
 from whaletrials.trials.statistics import Rows, banded, mean_row, summarise
-from whaletrials.trials.study import by_trial
 
 KEYS = ["trial", "variant", "stock", "area"]
 CLA_STEP = 0.2  # Real catch histories need a finer grid than the single-stock trials.

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.errors import listed
-from whaletrials.files.results import Result
 from whaletrials.files.table import Column
+from whaletrials.results.result import Result
 from whaletrials.trials.acceptability import CLASSES, FIRM_SUPPORT, GONE
 
 FEWEST_REPLICATES = 50

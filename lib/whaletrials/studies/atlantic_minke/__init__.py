@@ -1,3 +1,1 @@
 """North Atlantic minke whales: the trials of IWC (2016), Annex D, Appendix 4."""
-
-from whaletrials.studies.atlantic_minke.released import *  # noqa: F403

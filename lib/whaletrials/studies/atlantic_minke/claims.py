@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whaletrials.files.results import Result
 from whaletrials.files.table import YEAR, Column, read_table
+from whaletrials.results.result import Result
 from whaletrials.studies.atlantic_minke.inputs import AREA, AREAS, STATUS_YEAR, Data, bundled
 from whaletrials.studies.atlantic_minke.trials import HIGH, LOW, Trial
 

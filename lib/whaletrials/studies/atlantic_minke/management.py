@@ -13,11 +13,11 @@ from whaletrials.files.reading import remark
 from whaletrials.files.table import Column
 from whaletrials.multistock.future import Regime
 from whaletrials.multistock.variants import REPEAT, joined_areas, repeats
-from whaletrials.rules.catalogue import resolve_one
 from whaletrials.rules.rule import Rule, with_settings
 from whaletrials.rules.simple import constant_catch, interim_stand_in
 from whaletrials.studies.atlantic_minke.inputs import AREAS
 from whaletrials.surveys.pooling import Pool, mean_year
+from whaletrials.trials.catalogue import resolve_one
 from whaletrials.trials.management import Areas
 
 ABORIGINAL = ("WG", "CG")

@@ -1,15 +1,14 @@
 """The North Atlantic minke whale study."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from whaletrials.errors import check_flag, check_names, check_number
+from whaletrials.errors import Numbers, check_flag, check_number
 from whaletrials.files.choices import Source
-from whaletrials.files.results import Result
-from whaletrials.multistock.study import MultiStockStudy
+from whaletrials.multistock.study import MultiStockOptions, MultiStockStudy
 from whaletrials.multistock.variants import (
     hunted_areas,
     planned_years,
@@ -17,6 +16,8 @@ from whaletrials.multistock.variants import (
     read_variants,
     variants_of,
 )
+from whaletrials.results.result import Result
+from whaletrials.rules.rule import RuleChoice
 from whaletrials.studies.atlantic_minke import management
 from whaletrials.studies.atlantic_minke.claims import statements
 from whaletrials.studies.atlantic_minke.inputs import AREAS, Data, bundled, read_data
@@ -25,10 +26,28 @@ from whaletrials.studies.atlantic_minke.model import MinkeProblem
 from whaletrials.studies.atlantic_minke.trials import Readings, Trial, read_mixing, read_trials
 
 
+@dataclass(frozen=True, kw_only=True)
+class MinkeOptions(MultiStockOptions):
+    """What `project` can be told, besides the options of every study of several stocks.
+
+    Attributes:
+        strike_rule: the rule that sets Greenland's strike limits. By default, a stand-in.
+        needs: the most strikes a year off West Greenland, and off East Greenland.
+        phase_out: the years after a survey at which a limit starts to fall.
+        sex_ratio_rule: whether to cut a limit when most of the recent catch was female.
+    """
+
+    strike_rule: RuleChoice | None = None
+    needs: Numbers = (200, 12)
+    phase_out: float = 10
+    sex_ratio_rule: bool = True
+
+
 class MinkeStudy(MultiStockStudy):
-    """Its options for `project` are `strike_rule`, `needs`, `phase_out` and `sex_ratio_rule`."""
+    """The trials of IWC (2016), Annex D, Appendix 4."""
 
     title = "North Atlantic minke whales"
+    options = MinkeOptions
 
     def __init__(
         self,
@@ -64,17 +83,16 @@ class MinkeStudy(MultiStockStudy):
         trial: str,
         variants: list[str],
         years: range,
-        *,
-        strike_rule: Any = None,
-        needs: Any = (200, 12),
-        phase_out: float = 10,
-        sex_ratio_rule: bool = True,
+        options: MinkeOptions,
     ) -> MinkeRegime:
-        period, surveys = check_number("phase_out", phase_out, 0, 1000), self._data.surveys
+        period, surveys = check_number("phase_out", options.phase_out, 0, 1000), self._data.surveys
         managed = variants_of(
-            self._variants, variants, period, check_flag("sex_ratio_rule", sex_ratio_rule)
+            self._variants, variants, period, check_flag("sex_ratio_rule", options.sex_ratio_rule)
         )
-        planned, most = planned_years(self._plan, surveys, years), management.read_needs(needs)
+        planned, most = (
+            planned_years(self._plan, surveys, years),
+            management.read_needs(options.needs),
+        )
         return MinkeRegime(
             years=years,
             variants=managed,
@@ -83,7 +101,7 @@ class MinkeStudy(MultiStockStudy):
             like=self._data.fitted_surveys,
             planned=planned,
             pooled=management.pooled_surveys(self._combinations, surveys, planned, years.stop),
-            aboriginal=management.strike_rules(strike_rule, most),
+            aboriginal=management.strike_rules(options.strike_rule, most),
             needs=most,
             by_ground=True,
         )
@@ -93,15 +111,16 @@ class MinkeStudy(MultiStockStudy):
         trials = [self._trials[name] for name in result.data["trial"].to_numpy()]
         return result.extended(statements=statements(result, trials, self._data))
 
-    def compare_futures(
-        self, result: Result, bootstrap: bool, options: Mapping[str, Any]
-    ) -> Result:
+    def compare_futures(self, result: Result, bootstrap: bool, options: MinkeOptions) -> Result:
         stand_in = (
             "The paper's strike limit rule for Greenland is lost, so a stand-in is used: WG takes 2% "
             "of the lower 5th percentile of its latest estimate, up to its need, and CG takes its "
             "need. These results are not advice on either hunt."
         )
-        return result if options.get("strike_rule") else result.extended(warnings=[stand_in])
+        return result if options.strike_rule else result.extended(warnings=[stand_in])
+
+
+SETTINGS = Readings  # Its fields are the further arguments of `read_study`.
 
 
 def read_study(
@@ -117,8 +136,6 @@ def read_study(
     **readings: Any,
 ) -> MinkeStudy:
     """Any table replaces the bundled one. The other arguments are the fields of `Readings`."""
-    known = [each.name for each in fields(Readings)]
-    check_names("table or reading", readings, [*(read_study.__kwdefaults__ or ()), *known])
     entries, data = read_mixing(mixing), read_data(catches, surveys, sex_ratios)
     study = MinkeStudy(
         read_trials(trials, entries, Readings(**readings)),

@@ -1,3 +1,1 @@
 """North Atlantic fin whales: the trials of IWC (2016), Annex D, Appendix 3."""
-
-from whaletrials.studies.fin.released import *  # noqa: F403

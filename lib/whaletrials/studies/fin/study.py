@@ -1,6 +1,7 @@
 """The fin whale study, and the reference values that it is compared with."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ import pandas as pd
 from whaletrials.errors import InputError, check_number, choose_one
 from whaletrials.files.choices import Source
 from whaletrials.files.published import papers_rows
-from whaletrials.files.results import Result
 from whaletrials.files.table import YEAR, Column, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.multistock.observations import AGE_ERRORS
-from whaletrials.multistock.study import MultiStockStudy
+from whaletrials.multistock.study import MultiStockOptions, MultiStockStudy
 from whaletrials.multistock.variants import hunted_areas, read_variants, variants_of
 from whaletrials.population.equilibrium import Productivity
+from whaletrials.results.comparison import PLOTS, PROGRAM, read_published, with_comparison
+from whaletrials.results.result import Result
 from whaletrials.rules.rule import with_settings
 from whaletrials.rules.simple import constant_catch
 from whaletrials.running.store import Arrays
@@ -26,7 +28,6 @@ from whaletrials.studies.fin.management import MANAGED, SURVEYED, FinRegime
 from whaletrials.studies.fin.model import FinProblem
 from whaletrials.studies.fin.trials import Trial, chosen, read_trials
 from whaletrials.trials.acceptability import equivalent_outcomes, threshold_statistics
-from whaletrials.trials.comparison import PLOTS, PROGRAM, read_published, with_comparison
 from whaletrials.trials.loop import Futures
 
 _SAME_MINIMUM = 0.1
@@ -35,10 +36,22 @@ _REFERENCE_REPLICATES = 100
 _MANY_REPLICATES = 400  # From here on, the reference's own 100 replicates make most of the error.
 
 
+@dataclass(frozen=True, kw_only=True)
+class FinOptions(MultiStockOptions):
+    """What `project` can be told, besides the options of every study of several stocks.
+
+    Attributes:
+        greenland_catch: the whales taken each year off West Greenland.
+    """
+
+    greenland_catch: float = 19
+
+
 class FinStudy(MultiStockStudy):
-    """Its option for `project` is `greenland_catch`, the whales taken each year off West Greenland."""
+    """The trials of IWC (2016), Annex D, Appendix 3."""
 
     title = "North Atlantic fin whales"
+    options = FinOptions
 
     def __init__(
         self, trials: Mapping[str, Trial], data: Data, variants: Source | None, age_errors: str
@@ -90,7 +103,7 @@ class FinStudy(MultiStockStudy):
         return FinProblem(self._trials[trial].assumptions, self._data, self._age_errors)
 
     def regime(
-        self, trial: str, variants: list[str], years: range, *, greenland_catch: float = 19
+        self, trial: str, variants: list[str], years: range, options: FinOptions
     ) -> FinRegime:
         own, surveys, table = self._trials[trial], self._data.surveys, self._variants
         real = surveys[surveys["used_by_rmp"] & surveys["area"].isin(SURVEYED)]
@@ -99,7 +112,7 @@ class FinStudy(MultiStockStudy):
                 f"{surveys.attrs.get('source', 'surveys')}: {area} has no estimate that is "
                 "used_by_rmp, and its future surveys take their precision from past ones."
             )
-        strikes = check_number("greenland_catch", greenland_catch, 0, 10_000)
+        strikes = check_number("greenland_catch", options.greenland_catch, 0, 10_000)
         managed, interval = variants_of(table, variants), own.survey_interval
         return FinRegime(
             years=years,
@@ -156,14 +169,12 @@ class FinStudy(MultiStockStudy):
         )
         return result.extended(warnings=[males])
 
-    def compare_futures(
-        self, result: Result, bootstrap: bool, options: Mapping[str, Any]
-    ) -> Result:
+    def compare_futures(self, result: Result, bootstrap: bool, options: FinOptions) -> Result:
         """The program's replicates all projected the best fit, so a bootstrap shares only first limits.
 
         With fewer replicates than it had, a 5th percentile and its error are too rough to compare.
         """
-        if any(options.get(name, usual) != usual for name, usual in _PAPERS_MANAGEMENT.items()):
+        if any(getattr(options, name) != usual for name, usual in _PAPERS_MANAGEMENT.items()):
             return result
         replicates = result.data.attrs["replicates"]
         table = self._papers(read_published("fin/reference_projections.csv"))
@@ -242,8 +253,27 @@ def read_study(
     variants: Source | None = None,
     age_weight: float = 1.0,
     age_errors: str = "lognormal",
-    **tables: Source | None,
+    catches: Source | None = None,
+    surveys: Source | None = None,
+    female_ages: Source | None = None,
+    male_ages: Source | None = None,
+    tag_releases: Source | None = None,
+    tag_recoveries: Source | None = None,
+    cpue: Source | None = None,
+    cpue_covariance: Source | None = None,
+    recent_catches: Source | None = None,
 ) -> FinStudy:
     """A user's `trials` and `hypotheses` join the bundled ones. Any other table replaces its own."""
     known = read_trials(trials, read_hypotheses(hypotheses), age_weight)
-    return FinStudy(known, read_data(**tables), variants, age_errors)
+    data = read_data(
+        catches=catches,
+        surveys=surveys,
+        female_ages=female_ages,
+        male_ages=male_ages,
+        tag_releases=tag_releases,
+        tag_recoveries=tag_recoveries,
+        cpue=cpue,
+        cpue_covariance=cpue_covariance,
+        recent_catches=recent_catches,
+    )
+    return FinStudy(known, data, variants, age_errors)

@@ -11,11 +11,12 @@ from whaletrials.errors import InputError, as_list, check_number, check_whole, c
 from whaletrials.files import series
 from whaletrials.files.choices import Source
 from whaletrials.files.reading import Reading, gathered, remark
-from whaletrials.files.results import Result
+from whaletrials.files.rows import runs_of
 from whaletrials.files.table import YEAR, Column, read_table, refuse
 from whaletrials.files.workspace import data_path
 from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.numerics.kernel import Array
+from whaletrials.results.result import Result
 from whaletrials.rules import forecast
 from whaletrials.rules.forecast import Mixture, log_moments
 from whaletrials.running.streams import stream
@@ -98,7 +99,7 @@ def _northbound_calves(source: Source) -> pd.DataFrame:
     if len(filled := every.index.difference(known.index)):
         remark(
             table,
-            f"has no row for {series.year_ranges(list(filled))}: the years on either side are averaged.",
+            f"has no row for {runs_of(list(filled))}: the years on either side are averaged.",
         )
     return every.assign(variance=every.pop("sd") ** 2)
 
@@ -125,11 +126,7 @@ def read_inputs(
             year for year in steps if name in covariates and year not in covariates[name].index
         ]
         if name.endswith("calves") and (missing or name not in covariates):
-            why = (
-                f"its table lacks {series.year_ranges(missing)}"
-                if missing
-                else f"{name} was not given"
-            )
+            why = f"its table lacks {runs_of(missing)}" if missing else f"{name} was not given"
             if "all" not in as_list(models):
                 raise InputError(f"The model {name} cannot be used: {why}.")
             left_out.append(f"The model {name} is left out, since {why}.")

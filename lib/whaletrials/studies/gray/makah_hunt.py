@@ -1,19 +1,20 @@
 """The Makah hunt as adopted in 2024, on the counts since the trials of 2012. The trials are our own."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from whaletrials.errors import as_list, check_flag, check_names, check_number
+from whaletrials.errors import as_list, check_flag, check_number
 from whaletrials.files import series
 from whaletrials.files.choices import Source
 from whaletrials.files.reading import remark
-from whaletrials.files.results import Result
+from whaletrials.files.rows import runs_of
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
+from whaletrials.results.result import Result
 from whaletrials.rules import makah
 from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.studies.gray.pcfg import run, study
@@ -31,7 +32,7 @@ from whaletrials.studies.gray.pcfg.inputs import (
 )
 from whaletrials.studies.gray.pcfg.performance import risk
 from whaletrials.studies.gray.pcfg.plans import chosen_plans, hunt_plans
-from whaletrials.studies.gray.pcfg.study import PcfgStudy, settings_of
+from whaletrials.studies.gray.pcfg.study import PcfgOptions, PcfgStudy
 from whaletrials.studies.gray.pcfg.trials import Settings, every_trial
 from whaletrials.studies.gray.pcfg.triggers import GROUNDS
 
@@ -110,17 +111,26 @@ def outcomes(
     return found
 
 
+@dataclass(frozen=True, kw_only=True)
+class MakahOptions(PcfgOptions):
+    """What `project` can be told, besides the options of the trials of 2012.
+
+    Attributes:
+        triggers: whether a plan's triggers on abundance can stop the hunt.
+    """
+
+    triggers: bool = True
+
+
 class MakahStudy(PcfgStudy):
-    """Its variants are plans. Its options for `project` are `rule`, `triggers` and `keep_replicates`."""
+    """Its variants are plans."""
 
     title = "Gray whales: the Makah hunt as adopted"
+    options = MakahOptions
 
-    def _hunts(
-        self, variants: Any, rule: Any = (), triggers: bool = True, **options: Any
-    ) -> run.Plans:
+    def _hunts(self, variants: Any, options: MakahOptions) -> run.Plans:  # type: ignore[override]
         """A function among the plans is a rule, and runs on the first of the others or on `adopted`."""
-        check_names("option", options, ["rule", "triggers", "keep_replicates"])
-        triggers = check_flag("triggers", triggers)
+        triggers = check_flag("triggers", options.triggers)
         functions = [each for each in as_list(variants) if callable(each) or ".py" in str(each)]
         named = [each for each in as_list(variants) if each not in functions] or ["adopted"]
         plans = [
@@ -129,12 +139,12 @@ class MakahStudy(PcfgStudy):
         ]
         return {
             str(label): own
-            for label, own in hunt_plans(plans, [*functions, *as_list(rule)]).items()
+            for label, own in hunt_plans(plans, [*functions, *as_list(options.rule)]).items()
         }
 
     def has_own_plan(self, plans: Any) -> bool:
         """Whether any of these plans differs from the bundled one of its name, or has none."""
-        return not all(plan.as_published for plan, _ in self._hunts(plans).values())
+        return not all(plan.as_published for plan, _ in self._hunts(plans, MakahOptions()).values())
 
     def needs_hunt_range(self, plans: Any) -> bool:
         """Whether the estimates near the hunt act, through a plan or by being the latest estimates."""
@@ -147,12 +157,10 @@ class MakahStudy(PcfgStudy):
         fits: run.Conditioned,
         past: Result,
         variants: Any,
-        *,
-        keep_replicates: bool = False,
-        **options: Any,
+        options: MakahOptions,  # type: ignore[override]
     ) -> Result:
-        plans = self._hunts(variants, **options)
-        keep_replicates = check_flag("keep_replicates", keep_replicates)
+        plans = self._hunts(variants, options)
+        keep_replicates = check_flag("keep_replicates", options.keep_replicates)
         result = run.projected(
             past, fits, plans, key="plan", outcomes=outcomes, keep_replicates=keep_replicates
         )
@@ -276,6 +284,9 @@ def _with_stand_in(
     return taken, years
 
 
+SETTINGS = Settings  # Its fields are the further arguments of `read_study`.
+
+
 def read_study(
     *,
     catches: Source | None = None,
@@ -297,7 +308,7 @@ def read_study(
         take a stand-in.
     loss_rate: in place of that of every trial.
     """
-    chosen = settings_of(settings, Settings(), *(read_study.__kwdefaults__ or ()))
+    chosen = Settings(**settings)
     taken = read_catches(data_path("gray/catches.csv") if catches is None else catches)
     seen = _surveys(surveys, {SHORE: shore_counts, PCFG_RANGE: pcfg_estimates})
     stop = max(seen["year"].max() + 1, min(int(first_year or 0), 2300))
@@ -308,7 +319,7 @@ def read_study(
         known = {name: replace(trial, loss_rate=rate) for name, trial in known.items()}
     found = MakahStudy(assembled(taken, seen, first_year, die_offs), known, plans, chosen)
     if stand_in_years:
-        years = series.year_ranges(stand_in_years)
+        years = runs_of(stand_in_years)
         found.stand_ins = (
             f"Northern catches in {years} are a stand-in of {STAND_IN_CATCH} a year.",
         )

@@ -14,10 +14,10 @@ import xarray as xr
 from scipy import stats
 
 from whaletrials.errors import InputError, as_list, check_number, check_whole
-from whaletrials.files.results import Result
 from whaletrials.numerics.kernel import Array
+from whaletrials.results.comparison import PRINTED, read_published, with_comparison
+from whaletrials.results.result import Result
 from whaletrials.running.streams import stream
-from whaletrials.trials.comparison import PRINTED, read_published, with_comparison
 from whaletrials.trials.statistics import mean_row, row, summarise
 
 MOST_DRAWS = 10_000_000

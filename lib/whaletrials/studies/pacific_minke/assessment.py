@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from whaletrials.errors import InputError, check_replicates, check_whole
-from whaletrials.files.results import Result
 from whaletrials.fitting.optimiser import Minimum, distinct
 from whaletrials.numerics.kernel import Array
+from whaletrials.results.result import Result
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import check_seed
 from whaletrials.running.tasks import batches, joined, run_tasks

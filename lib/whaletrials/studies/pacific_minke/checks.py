@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from whaletrials.files.results import Result
 from whaletrials.files.table import Column, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.lanes import padded
+from whaletrials.results.result import Result
 from whaletrials.studies.pacific_minke.assessment import Assessment, best_fits
 from whaletrials.studies.pacific_minke.biology import ALL, ONE_PLUS
 from whaletrials.studies.pacific_minke.bycatch import read_bycatch_areas, read_stock_proportions

@@ -1,21 +1,24 @@
 """The western North Pacific minke whales (Allison et al. 2022), as a study."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import as_list, check_names
+from whaletrials.errors import Numbers, as_list
+from whaletrials.files.choices import Source
 from whaletrials.files.reading import distinct, gathered
-from whaletrials.files.results import Result
 from whaletrials.fitting.diagnostics import with_fit_check
+from whaletrials.results.result import Result
 from whaletrials.studies.pacific_minke import assessment, checks, inputs, synthetic
 from whaletrials.studies.pacific_minke.bycatch import read_net_records
 from whaletrials.studies.pacific_minke.catches import read_direct
 from whaletrials.studies.pacific_minke.geography import month_label
 from whaletrials.studies.pacific_minke.observations import read_evidence
 from whaletrials.studies.pacific_minke.trials import read_trials
+from whaletrials.trials.options import Options
 from whaletrials.trials.study import Fits, Study
 
 _SERIES = {
@@ -79,6 +82,17 @@ def _warnings(run: inputs.Study, result: Result, findings: pd.DataFrame) -> Iter
         yield f"A check fails{under}: “{row.statement}”. Found: {row.found}."
 
 
+@dataclass(frozen=True, kw_only=True)
+class PacificOptions(Options):
+    """What `project` can be told.
+
+    Attributes:
+        years: the length of the projection.
+    """
+
+    years: int = 100
+
+
 class PacificStudy(Study):
     """Results are keyed by `hypothesis`, which is the name of any trial but a baseline at MSYR 1%.
 
@@ -86,6 +100,7 @@ class PacificStudy(Study):
     variant for `project` is a scenario of future catches, such as {"7CS": 40} or a table.
     """
 
+    options = PacificOptions
     title = "Western North Pacific minke whales"
 
     def __init__(self, given: dict[str, Any]) -> None:
@@ -136,11 +151,7 @@ class PacificStudy(Study):
         replicates: int = 0,
         starts: int = 3,
         recovery_sets: int = 0,
-        **options: Any,
     ) -> None:
-        check_names(
-            "option", options, ["hypotheses", "years", "replicates", "starts", "recovery_sets"]
-        )
         assessment.check_effort(self._run(trials, hypotheses, variants, years), replicates, starts)
         synthetic.check_sets(recovery_sets)
 
@@ -180,9 +191,8 @@ class PacificStudy(Study):
             )
             return with_fit_check(result, _residuals(fitted.fits))
 
-        def projector(_: Fits, variants: Any, years: int = 100, **options: Any) -> Result:
-            check_names("option", options, ["years"])
-            own = self._run(trials, hypotheses, variants, years)
+        def projector(_: Fits, variants: Any, options: PacificOptions) -> Result:
+            own = self._run(trials, hypotheses, variants, options.years)
             return finished(own, assessment.summarised(own, searches))
 
         result = finished(run, past)
@@ -196,9 +206,25 @@ class PacificStudy(Study):
         return assessment.summarised(run, searches).result.select("abundance", area=None)
 
 
-def read_study(**given: Any) -> PacificStudy:
+def read_study(
+    *,
+    trials: Source | None = None,
+    surveys: Source | None = None,
+    catches: Source | None = None,
+    bycatch: Source | None = None,
+    set_nets: Source | None = None,
+    dispersal: Numbers = None,
+    two_sided_strip: bool = False,
+) -> PacificStudy:
     """The tables are `trials`, `surveys`, and `catches`, `bycatch` and `set_nets` together. The
     settings are `dispersal` and `two_sided_strip`."""
-    names = ["trials", "surveys", "catches", "bycatch", "set_nets", "dispersal", "two_sided_strip"]
-    check_names("table or setting", given, names)
-    return PacificStudy({"trial_table": given.pop("trials", None), **given})
+    given = {
+        "trial_table": trials,
+        "surveys": surveys,
+        "catches": catches,
+        "bycatch": bycatch,
+        "set_nets": set_nets,
+        "dispersal": dispersal,
+        "two_sided_strip": two_sided_strip,
+    }
+    return PacificStudy(given)

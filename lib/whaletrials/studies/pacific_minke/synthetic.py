@@ -14,12 +14,12 @@ import pandas as pd
 
 from whaletrials.errors import InputError, check_whole
 from whaletrials.files.reading import gathered
-from whaletrials.files.results import Result
 from whaletrials.files.table import Column, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import padded
 from whaletrials.population.steps import SEXES
+from whaletrials.results.result import Result
 from whaletrials.running.streams import stream
 from whaletrials.running.tasks import batches, joined
 from whaletrials.studies.pacific_minke import conditioning

@@ -1,3 +1,6 @@
 """The two-stock model of the Pacific Coast Feeding Group (IWC 2013, Annex E, Appendix 2)."""
 
-from whaletrials.studies.gray.pcfg.released import *  # noqa: F403
+from whaletrials.studies.gray.pcfg.inputs import read_inputs
+from whaletrials.studies.gray.pcfg.performance import STATISTICS
+
+__all__ = ["STATISTICS", "read_inputs"]

@@ -18,9 +18,10 @@ from whaletrials.studies.gray.pcfg.inputs import HUNT_RANGE, PCFG_RANGE, SHORE, 
 from whaletrials.studies.gray.pcfg.plans import MOST_STRIKES, Plan, Season, season_limits
 from whaletrials.studies.gray.pcfg.trials import Settings
 from whaletrials.studies.gray.pcfg.triggers import Triggers
-from whaletrials.surveys.series import Series, past_estimates
+from whaletrials.surveys.series import Series
 from whaletrials.surveys.sightings import Sightings
-from whaletrials.trials.loop import Futures, Record, closed_loop
+from whaletrials.trials.loop import Futures, closed_loop
+from whaletrials.trials.record import Record, past_estimates
 
 MAKAH_NEED = 7  # Strikes a year, in the trials of 2012.
 _FIRST_NEED = 150

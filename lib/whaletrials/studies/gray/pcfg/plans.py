@@ -15,10 +15,10 @@ from whaletrials.files.choices import Source
 from whaletrials.files.instructions import read_instructions
 from whaletrials.files.table import Column, refuse
 from whaletrials.files.workspace import data_path
-from whaletrials.rules.catalogue import resolve
 from whaletrials.rules.makah import LIMITS
 from whaletrials.rules.rule import Observed, Rule, as_limit, with_settings
 from whaletrials.rules.simple import bycatch_limit, constant_catch
+from whaletrials.trials.catalogue import resolve
 
 MOST_STRIKES = 30
 SEASONS = ("summer", "winter", "closed")

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from whaletrials.files.results import Result
+from whaletrials.results.comparison import PRINTED, read_published, with_comparison
+from whaletrials.results.result import Result
 from whaletrials.studies.gray.pcfg.inputs import Inputs
 from whaletrials.studies.gray.pcfg.performance import SAFE_DEPLETION, screen
 from whaletrials.studies.gray.pcfg.plans import Plan, hunt_plans, read_plans
 from whaletrials.studies.gray.pcfg.run import conditioned, projected
 from whaletrials.studies.gray.pcfg.trials import Settings, Trial
-from whaletrials.trials.comparison import PRINTED, read_published, with_comparison
 
 _SET_ASIDE = ("3", "6", "9", "11")
 

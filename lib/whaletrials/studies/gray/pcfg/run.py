@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from whaletrials.errors import check_replicates, check_whole
-from whaletrials.files.results import Result
 from whaletrials.fitting.diagnostics import prior_notes, with_fit_check
 from whaletrials.fitting.posterior import stuck
+from whaletrials.results.joining import by_trial, merged
+from whaletrials.results.result import Result
 from whaletrials.rules.rule import Rule
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import check_seed
@@ -26,7 +27,7 @@ from whaletrials.studies.gray.pcfg.plans import Plan
 from whaletrials.studies.gray.pcfg.trials import Settings, Trial, corrected_surveys, problem_of
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.statistics import BANDS, percentile_errors, percentiles
-from whaletrials.trials.study import by_trial, merged, news_of_management
+from whaletrials.trials.study import news_of_management
 
 PARTICLES = 1000
 MOST_REPLICATES = 10_000

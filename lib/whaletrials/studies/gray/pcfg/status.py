@@ -8,10 +8,11 @@ import xarray as xr
 
 from whaletrials.errors import check_number, check_whole
 from whaletrials.files.reading import readings_of
-from whaletrials.files.results import Result
 from whaletrials.fitting.diagnostics import prior_notes, with_fit_check
 from whaletrials.fitting.posterior import sampler_statistics, stuck
 from whaletrials.numerics.kernel import Array
+from whaletrials.results.comparison import PRINTED, read_published, with_comparison
+from whaletrials.results.result import Result
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import stream
 from whaletrials.running.tasks import joined, run_tasks
@@ -20,7 +21,6 @@ from whaletrials.studies.gray.pcfg.dynamics import FIRST_YEAR, derive, feasible
 from whaletrials.studies.gray.pcfg.history import reconstruct
 from whaletrials.studies.gray.pcfg.status_cases import problems as problems
 from whaletrials.studies.gray.pcfg.status_cases import read_cases as read_cases
-from whaletrials.trials.comparison import PRINTED, read_published, with_comparison
 from whaletrials.trials.statistics import BANDS, Rows, percentiles, row
 
 MOST_RUNS = 40

@@ -1,17 +1,17 @@
 """The PCFG trials of 2012, as a study."""
 
 import math
-from dataclasses import fields, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
-from whaletrials.errors import check_flag, check_names
+from whaletrials.errors import check_flag
 from whaletrials.files.choices import Source
-from whaletrials.files.results import Result
+from whaletrials.results.result import Result
 from whaletrials.rules.plausibility import implausible_settings
-from whaletrials.rules.rule import Rule
+from whaletrials.rules.rule import Rule, RuleChoices
 from whaletrials.rules.simple import constant_catch
 from whaletrials.studies.gray.pcfg import review, run
 from whaletrials.studies.gray.pcfg.inputs import Inputs, read_inputs
@@ -24,6 +24,7 @@ from whaletrials.studies.gray.pcfg.trials import (
     problem_of,
     trial_table,
 )
+from whaletrials.trials.options import Options
 from whaletrials.trials.study import Fits, Study
 
 
@@ -36,10 +37,24 @@ def _fixed_limit(rule: Rule | None) -> float | None:
     return None
 
 
+@dataclass(frozen=True, kw_only=True)
+class PcfgOptions(Options):
+    """What `project` can be told.
+
+    Attributes:
+        rule: rules of your own for a season's limit on PCFG whales, run beside the plans' own.
+        keep_replicates: whether to keep each replicate's trajectories, and not only their bands.
+    """
+
+    rule: RuleChoices = ()
+    keep_replicates: bool = False
+
+
 class PcfgStudy(Study):
     """Its variants are those of 2012 by number, or any plan of `tables["plans"]` by name."""
 
     title = "Gray whales: the Pacific Coast Feeding Group"
+    options: ClassVar[type[PcfgOptions]] = PcfgOptions
 
     def __init__(
         self, inputs: Inputs, trials: dict[str, Trial], plans: Source | None, settings: Settings
@@ -57,14 +72,13 @@ class PcfgStudy(Study):
         self._check_unedited()
         return {trial.trial: (trial, self.settings) for trial in chosen(trials, self._trials)}
 
-    def _hunts(self, variants: Any, rule: Any = (), **options: Any) -> run.Plans:
-        check_names("option", options, ["rule", "keep_replicates"])
+    def _hunts(self, variants: Any, options: PcfgOptions) -> run.Plans:
         names = (
             [name for name in self._plans if name.isdecimal()]
             if variants in ("all", ["all"])
             else variants
         )
-        return hunt_plans(chosen_plans(names, self._plans), rule)
+        return hunt_plans(chosen_plans(names, self._plans), options.rule)
 
     def trial_rows(self, trials: Any) -> pd.DataFrame:
         """The rows of `tables["trials"]` for these trials, or sets of trials."""
@@ -72,7 +86,7 @@ class PcfgStudy(Study):
 
     def reads_hunt_range(self, variants: Any, rule: Any = ()) -> bool:
         """Whether any of these hunts sets its limit from the estimates of the PCFG near the hunt."""
-        hunts = self._hunts(variants, rule).values()
+        hunts = self._hunts(variants, self.options(rule=rule)).values()
         return any(_fixed_limit(season_rule) is None for _, season_rule in hunts)
 
     def is_limited_by_may_strikes(self, variants: Any, rule: Any = ()) -> bool:
@@ -81,7 +95,7 @@ class PcfgStudy(Study):
         It is the chance that a lost whale counts as one of the PCFG, in a plan that otherwise counts
         none. That matters only where the count can reach a limit or a cap.
         """
-        for plan, season_rule in self._hunts(variants, rule).values():
+        for plan, season_rule in self._hunts(variants, self.options(rule=rule)).values():
             if plan.lost_counted or "winter" not in plan.seasons:
                 continue
             limit = _fixed_limit(season_rule)
@@ -91,13 +105,18 @@ class PcfgStudy(Study):
         return False
 
     def check(
-        self, trials: Any = "all", variants: Any = "all", *, replicates: int = 200, **options: Any
+        self,
+        trials: Any = "all",
+        variants: Any = "all",
+        *,
+        replicates: int = 200,
+        settings_trial: str | None = None,
+        **options: object,
     ) -> None:
         run.check(replicates)
-        options.pop("keep_replicates", None)
-        if probe := options.pop("settings_trial", None):
-            chosen(probe, every_trial() | self._trials)
-        self._hunts(variants, **options)
+        if settings_trial:
+            chosen(settings_trial, every_trial() | self._trials)
+        self._hunts(variants, self.options.given(**options))
         for trial, settings in self._cases(trials).values():
             problem_of(trial, self.inputs, settings)
 
@@ -111,14 +130,12 @@ class PcfgStudy(Study):
         fits: run.Conditioned,
         past: Result,
         variants: Any,
-        *,
-        keep_replicates: bool = False,
-        **options: Any,
+        options: PcfgOptions,
     ) -> Result:
         """The result also has the tables `criterion` and `screening`."""
-        plans = self._hunts(variants, **options)
+        plans = self._hunts(variants, options)
         trials = [trial for trial, _ in fits.cases.values()]
-        keep_replicates = check_flag("keep_replicates", keep_replicates)
+        keep_replicates = check_flag("keep_replicates", options.keep_replicates)
         result = run.projected(past, fits, plans, keep_replicates=keep_replicates)
         if review.as_published(self.inputs, self.settings):
             result = review.with_printed(result, trials, [plan for plan, _ in plans.values()])
@@ -133,10 +150,7 @@ class PcfgStudy(Study):
         return review.compare_settings(found, self.inputs, replicates, seed)
 
 
-def settings_of(given: dict[str, Any], usual: Settings, *tables: str) -> Settings:
-    """The settings, if every name given is one."""
-    check_names("table or setting", given, [*tables, *(each.name for each in fields(Settings))])
-    return replace(usual, **given)
+SETTINGS = Settings  # Its fields are the further arguments of `read_study`.
 
 
 def read_study(
@@ -153,7 +167,7 @@ def read_study(
 
     The other arguments are the fields of `Settings`.
     """
-    chosen_settings = settings_of(settings, Settings(), *(read_study.__kwdefaults__ or ()))
+    chosen_settings = Settings(**settings)
     return PcfgStudy(
         read_inputs(catches, surveys, first_year, die_offs),
         every_trial(trials),

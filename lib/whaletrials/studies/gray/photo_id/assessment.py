@@ -9,8 +9,8 @@ import xarray as xr
 
 from whaletrials.errors import check_flag, check_replicates
 from whaletrials.files.reading import readings_of
-from whaletrials.files.results import Result
 from whaletrials.fitting.diagnostics import with_fit_check
+from whaletrials.results.result import Result
 from whaletrials.running.store import Arrays
 from whaletrials.running.tasks import run_tasks
 from whaletrials.studies.gray.photo_id.catalogue import Catalogue

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from whaletrials.errors import check_replicates
-from whaletrials.files.results import Result
 from whaletrials.numerics.kernel import Array
+from whaletrials.results.result import Result
 from whaletrials.running.tasks import run_tasks
 from whaletrials.studies.gray.photo_id.design import Case, read_cases
 from whaletrials.studies.gray.photo_id.estimates import PARTS, estimate

@@ -6,7 +6,7 @@ The search can stop anywhere along such a quantity, and the place differs betwee
 import numpy as np
 import pandas as pd
 
-from whaletrials.files.results import Result
+from whaletrials.results.result import Result
 from whaletrials.studies.gray.rangewide.fit import WEAK
 
 WIDEST_SPREAD = 10.0  # The most that the 95th percentile of refits may be, over their 5th.

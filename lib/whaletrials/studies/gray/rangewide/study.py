@@ -9,16 +9,15 @@ import xarray as xr
 
 from whaletrials.errors import (
     MOST_YEARS,
-    check_names,
     check_number,
     check_replicates,
     check_whole,
     choose,
 )
 from whaletrials.files.choices import Source
-from whaletrials.files.results import Result
-from whaletrials.files.series import year_ranges
+from whaletrials.files.rows import runs_of
 from whaletrials.fitting.diagnostics import with_fit_check
+from whaletrials.results.result import Result
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import check_seed
 from whaletrials.running.tasks import batches, joined, run_tasks
@@ -34,6 +33,7 @@ from whaletrials.studies.gray.rangewide.inputs import (
 from whaletrials.studies.gray.rangewide.likelihood import Likelihood
 from whaletrials.studies.gray.rangewide.model import Future, build
 from whaletrials.studies.gray.rangewide.summary import Fitted, summarise_refits
+from whaletrials.trials.options import Options
 from whaletrials.trials.statistics import Rows, row
 from whaletrials.trials.study import Fits, Study
 
@@ -45,7 +45,6 @@ READINGS: dict[str, dict[str, Any]] = {
     "chi_1": {"chi_1": statements.CHI_1},
 }
 _REFITS_A_TASK = 10
-_FUTURE = ("years", "northern_catch", "pcfg_catch")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +57,25 @@ class Plan:
     starts: int
     replicates: int
     seed: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class RangewideOptions(Options):
+    """What `project` can be told.
+
+    Attributes:
+        years: the length of the projection.
+        northern_catch: the whales taken each year in the northern Bering and Chukchi Seas.
+        pcfg_catch: the whales taken each year in the range of the PCFG.
+        starts: it is checked, and has no effect, since the fits have been made.
+        seed: the same.
+    """
+
+    years: int = 100
+    northern_catch: float = 127
+    pcfg_catch: float = 1
+    starts: int = 6
+    seed: int = 1
 
 
 def plan(
@@ -190,7 +208,7 @@ def _warnings(inputs: Inputs, table: pd.DataFrame) -> Iterator[str]:
     stand_ins = {
         "western catches are zero (give western_catches)": not inputs.has_western_catches,
         "bycatch is that of the IWC's 2012 PCFG trials (give bycatch)": inputs.stand_in_bycatch,
-        f"the northern catch in {year_ranges(list(inputs.stand_in_years))} is 127 a year (extend "
+        f"the northern catch in {runs_of(list(inputs.stand_in_years))} is 127 a year (extend "
         "catches)": bool(inputs.stand_in_years),
     }
     if used := "; ".join(text for text, applies in stand_ins.items() if applies):
@@ -246,9 +264,9 @@ def assess(request: Plan) -> Fits:
         )
         return with_fit_check(result, pd.concat([own.residuals for own in fits.values()]))
 
-    def projector(_: Fits, variants: Any, **future: Any) -> Result:
+    def projector(_: Fits, variants: Any, **options: object) -> Result:
         choose("variant", variants, ["constant catches"])
-        check_names("option", future, [*_FUTURE, "starts", "seed"])
+        future = vars(RangewideOptions.given(**options))
         again = plan(request.inputs, list(found), replicates=request.replicates, **future)
         return projected(again.likelihoods)
 
@@ -261,6 +279,7 @@ class RangewideStudy(Study):
     `northern_catch` and `pcfg_catch`, and the fits themselves go on with the paper's catches."""
 
     title = "Gray whales of the whole North Pacific"
+    options = RangewideOptions
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, cases = inputs, pd.DataFrame(map(vars, inputs.cases.values()))
@@ -274,10 +293,11 @@ class RangewideStudy(Study):
             "bycatch": inputs.bycatch.rename("bycatch").reset_index(),
         }
 
-    def check(self, trials: Any = "all", variants: Any = "all", **options: Any) -> None:
+    def check(
+        self, trials: Any = "all", variants: Any = "all", *, replicates: int = 0, **options: object
+    ) -> None:
         self._check_unedited()
-        check_names("option", options, ["starts", "replicates", "seed", *_FUTURE])
-        plan(self.inputs, trials, **options)
+        plan(self.inputs, trials, replicates=replicates, **vars(self.options.given(**options)))
 
     def condition(
         self, trials: Any = "all", *, replicates: int = 0, seed: int = 1, starts: int = 6
@@ -285,15 +305,30 @@ class RangewideStudy(Study):
         """Fit each case from several `starts`, and refit to `replicates` simulated sets of data."""
         self._check_unedited()
         fits = assess(plan(self.inputs, trials, starts=starts, replicates=replicates, seed=seed))
-        assert fits.projector is not None
-        return self._fits(fits, fits.projector)
+        return self._fits(
+            fits, lambda _, variants, options: fits.project(variants, **vars(options))
+        )
 
 
-def read_study(**given: Source | None) -> RangewideStudy:
+def read_study(
+    *,
+    trials: Source | None = None,
+    catches: Source | None = None,
+    western_catches: Source | None = None,
+    surveys: Source | None = None,
+    proportions: Source | None = None,
+    bycatch: Source | None = None,
+) -> RangewideStudy:
     """Any of the study's tables may be given. Western catches are zero unless they are."""
-    names = ["trials", "catches", "western_catches", "surveys", "proportions", "bycatch"]
-    check_names("table", given, names)
-    return RangewideStudy(read_inputs(case_table=given.pop("trials", None), **given))
+    inputs = read_inputs(
+        case_table=trials,
+        catches=catches,
+        western_catches=western_catches,
+        surveys=surveys,
+        proportions=proportions,
+        bycatch=bycatch,
+    )
+    return RangewideStudy(inputs)
 
 
 def table_of(result: Result, dimension: str) -> pd.DataFrame:

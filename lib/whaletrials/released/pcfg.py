@@ -3,9 +3,8 @@
 from typing import Any
 
 from whaletrials.files.choices import Source
-from whaletrials.files.results import Result
-from whaletrials.studies.gray.pcfg.inputs import Inputs, read_inputs
-from whaletrials.studies.gray.pcfg.performance import STATISTICS
+from whaletrials.results.result import Result
+from whaletrials.studies.gray.pcfg.inputs import Inputs
 from whaletrials.studies.gray.pcfg.plans import Plan, chosen_plans, hunt_plans, read_plans
 from whaletrials.studies.gray.pcfg.review import (
     as_published,
@@ -23,8 +22,8 @@ from whaletrials.studies.gray.pcfg.trials import (
 )
 
 __all__ = [
-    "STATISTICS", "Settings", "as_published", "check", "compare", "compare_settings", "corrected_surveys",
-    "hunt_plans", "read_inputs", "read_trials", "read_variants", "run_cases", "screening",
+    "Settings", "as_published", "check", "compare", "compare_settings", "corrected_surveys",
+    "hunt_plans", "read_trials", "read_variants", "run_cases", "screening",
 ]  # fmt: skip
 
 

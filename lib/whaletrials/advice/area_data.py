@@ -13,9 +13,9 @@ from whaletrials.files.table import refuse
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.steps import SEXES
 from whaletrials.surveys.pooling import cycles, pooled, repeats_pooled
-from whaletrials.surveys.series import Series, past_estimates
-from whaletrials.trials.loop import Record
+from whaletrials.surveys.series import Series
 from whaletrials.trials.management import Areas
+from whaletrials.trials.record import Record, past_estimates
 
 MOST_SURVEYS = 500
 _VALUES = ["estimate", "cv", "zero_multiplier"]

@@ -25,11 +25,11 @@ from whaletrials.files.reading import gathered, remark, warn
 from whaletrials.files.table import Column, refuse
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
+from whaletrials.onestock.model import Assessment, Prior
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.life_history import LifeHistory
 from whaletrials.population.logistic import shape_for
 from whaletrials.running.streams import stream
-from whaletrials.studies.own_stock.model import Assessment, Prior
 
 MOST_CALVES_PER_FEMALE = 1.0
 _LARGEST_PLAUSIBLE_GROWTH = 0.3

@@ -15,24 +15,24 @@ from whaletrials.errors import (
     check_replicates,
     check_whole,
 )
-from whaletrials.files.results import Result
 from whaletrials.fitting.diagnostics import prior_notes, with_fit_check
 from whaletrials.fitting.posterior import interleaved, sampler_statistics, stuck
 from whaletrials.fitting.sampler import sample
 from whaletrials.numerics.kernel import Array
+from whaletrials.onestock.inputs import possible
+from whaletrials.onestock.model import Assessment
 from whaletrials.population.single_stock import MATURE, ONE_PLUS
+from whaletrials.results.result import Result
 from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.rules.rule import Rule
 from whaletrials.rules.simple import constant_catch
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import stream
 from whaletrials.running.tasks import batches, regrouped, run_tasks
-from whaletrials.studies.own_stock.inputs import possible
-from whaletrials.studies.own_stock.model import Assessment
-from whaletrials.surveys.series import past_estimates
 from whaletrials.trials.evidence import ranking, trend
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.need import need_statistics
+from whaletrials.trials.record import past_estimates
 from whaletrials.trials.single_stock import Monitoring, trajectories
 from whaletrials.trials.statistics import Rows, mean_row, percentiles, ratio_row, row, summarise
 from whaletrials.trials.study import news_of_management

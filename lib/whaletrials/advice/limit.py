@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from whaletrials.advice.area_data import AreaData
+from whaletrials.advice.nominal import Nominal, precise_limit, precision_of
 from whaletrials.errors import InputError, as_list, check_flag, check_number, check_whole
 from whaletrials.files.choices import Source
 from whaletrials.files.reading import Reading
-from whaletrials.files.results import Result
-from whaletrials.rules import catalogue
-from whaletrials.rules.catch_limit import Nominal, precise_limit, precision_of
+from whaletrials.results.result import Result
 from whaletrials.rules.cla import Tuning, is_tuning, named_tuning
 from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.rules.rule import Observed, Rule, apply
-from whaletrials.trials.area_data import AreaData
+from whaletrials.trials import catalogue
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.management import SEX_RATIO_YEARS, Areas, Management, SmallArea, Variant
 from whaletrials.trials.statistics import row

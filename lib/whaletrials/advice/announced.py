@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from whaletrials.files.results import Result
+from whaletrials.advice.limit import catch_limit
 from whaletrials.files.workspace import BUNDLED
+from whaletrials.results.comparison import ANNOUNCED, PROGRAM, read_published, with_comparison
+from whaletrials.results.result import Result
 from whaletrials.rules import adjustments
 from whaletrials.rules.rule import Observed
-from whaletrials.trials.advice import catch_limit
-from whaletrials.trials.comparison import ANNOUNCED, PROGRAM, read_published, with_comparison
 
 
 def announced_limits() -> Result:

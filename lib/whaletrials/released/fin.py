@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from whaletrials.files.choices import Source
-from whaletrials.files.results import Result
+from whaletrials.results.result import Result
 from whaletrials.studies.fin import trials as table_of_trials
 from whaletrials.studies.fin.hypotheses import read_hypotheses
 from whaletrials.studies.fin.inputs import Data, read_data

@@ -6,12 +6,12 @@ from typing import Any
 
 from whaletrials.errors import choose
 from whaletrials.files.choices import Source
-from whaletrials.files.results import Result
 from whaletrials.multistock.variants import describe
+from whaletrials.results.result import Result
 from whaletrials.studies.atlantic_minke import trials as table_of_trials
 from whaletrials.studies.atlantic_minke.claims import statements
 from whaletrials.studies.atlantic_minke.inputs import Data, read_data
-from whaletrials.studies.atlantic_minke.study import MinkeStudy
+from whaletrials.studies.atlantic_minke.study import MinkeOptions, MinkeStudy
 from whaletrials.studies.atlantic_minke.trials import Readings, Trial
 from whaletrials.trials.variant_trials import rules_by_suffix
 
@@ -87,7 +87,9 @@ class Implementation:
         self._study.check("all", variants, replicates=conditioning.replicates, **self._options)
         self.years, self.rules = range(first, first + int(years)), rules_by_suffix(tuning, rule)
         names = choose("variant", variants, self._study.tables["variants"]["variant"].unique())
-        regime = self._study.regime(conditioning.trials[0].name, names, self.years, **options)
+        regime = self._study.regime(
+            conditioning.trials[0].name, names, self.years, MinkeOptions(**options)
+        )
         self.variants, self.needs, self.hunted = regime.variants, regime.needs, regime.hunted
 
     def run(self) -> Result:
