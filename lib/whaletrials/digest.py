@@ -12,12 +12,12 @@ PACKAGE = Path(__file__).parent
 
 def _snapshot(package: Path) -> dict[str, bytes]:
     """The text of every module, by name. A Windows checkout is the same code."""
-    return {
-        ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(
-            ".__init__"
-        ): (path.read_bytes().replace(b"\r\n", b"\n"))
-        for path in package.rglob("*.py")
-    }
+    sources = {}
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package.parent).with_suffix("").parts
+        module = ".".join(parts).removesuffix(".__init__")
+        sources[module] = path.read_bytes().replace(b"\r\n", b"\n")
+    return sources
 
 
 # Taken now, so that an edit made while this process lives cannot lend its digest to the old code.
@@ -37,21 +37,23 @@ def _imports(text: bytes) -> frozenset[str]:
             # Taking one module from a package is no dependence on all that the package exports.
             members = (f"{node.module}.{alias.name}" for alias in node.names)
             names += [member if member in _SOURCES else node.module for member in members]
-    return frozenset(n for n in names if n.startswith("whaletrials.") and ".reporting" not in n)
+    ours = (name for name in names if name.startswith("whaletrials."))
+    return frozenset(name for name in ours if ".reporting" not in name)
 
 
 def _digest(modules: Iterable[str]) -> str:
-    return hashlib.sha256(b"\0".join(sorted(_SOURCES[name] for name in modules))).hexdigest()[:16]
+    sources = sorted(_SOURCES[name] for name in modules)
+    return hashlib.sha256(b"\0".join(sources)).hexdigest()[:16]
 
 
 def is_as_digested(module: str, source: bytes) -> bool:
-    """Whether this is the source that the digests of this process were made from."""
+    """Whether this is the `source` of a `module` that the digests of this process were made from."""
     return _SOURCES.get(module) == source.replace(b"\r\n", b"\n")
 
 
 @cache
 def rests_on(module: str) -> frozenset[str]:
-    """A library module and every library module that it imports, however deep."""
+    """A library `module` and every library module that it imports, however deep."""
     found: set[str] = set()
     waiting = [module]
     while waiting:
@@ -64,7 +66,7 @@ def rests_on(module: str) -> frozenset[str]:
 
 @cache
 def module_digest(module: str) -> str:
-    """A digest of a library module and of all that it rests on."""
+    """A digest of a library `module` and of all that it rests on."""
     return _digest(rests_on(module))
 
 

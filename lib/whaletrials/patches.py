@@ -111,9 +111,13 @@ def watch_imports() -> None:
         sys.meta_path.insert(0, _Finder)
 
 
+def _is_among(patch: Patch, others: list[Patch]) -> bool:
+    return any((patch.module, patch.name) == (other.module, other.name) for other in others)
+
+
 def remember(patch: Patch) -> None:
-    """Count a patch until the process ends, even if it is undone: compiled code may still hold it."""
-    if all(patch[:2] != known[:2] for known in _lasting):
+    """Count a `patch` until the process ends, even if it is undone: compiled code may still hold it."""
+    if not _is_among(patch, _lasting):
         _lasting.append(patch)
 
 
@@ -122,12 +126,14 @@ def _changes(module: str, record: _Record) -> Iterator[Patch]:
     is_class = isinstance(record.owner, type)
     prefix = f"{record.owner.__name__}." if is_class else ""
     for name, (value, state) in record.members.items():
-        if now.get(name, _changes) is not value or (
-            state is not None and _state(name, value) != state
-        ):
+        is_replaced = name not in now or now[name] is not value
+        is_altered = state is not None and _state(name, value) != state
+        if is_replaced or is_altered:
             yield Patch(module, prefix + name, value)
+    if not is_class:
+        return
     # A method that is new to a class may hide one that it inherited.
-    for name in now.keys() - record.members.keys() if is_class else ():
+    for name in now.keys() - record.members.keys():
         is_inherited = any(hasattr(base, name) for base in record.owner.__bases__)
         if is_inherited and _is_watched(name, now[name]):
             yield Patch(module, prefix + name, None)
@@ -151,7 +157,7 @@ def replaced() -> list[Patch]:
         for patch in _changes(module, record)
     ]
     found += _replaced_exports()
-    return found + [patch for patch in _lasting if all(patch[:2] != other[:2] for other in found)]
+    return found + [patch for patch in _lasting if not _is_among(patch, found)]
 
 
 def warning() -> str:

@@ -30,6 +30,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
+_CHECKSUM_BYTES = 4
 
 
 @cache
@@ -48,24 +49,23 @@ def cache_root() -> Path:
 class _CheckedFile(IndexDataCacheFile):
     """Machine code with a checksum. Loading damaged code could crash the process."""
 
-    def _save_data(self, name: str, data: Any) -> None:
+    def _save_data(self, name: str, data: object) -> None:
         content = self._dump(data)
         with self._open_for_write(self._data_path(name)) as file:
-            file.write(zlib.crc32(content).to_bytes(4) + content)
+            file.write(zlib.crc32(content).to_bytes(_CHECKSUM_BYTES) + content)
 
-    def _load_data(self, name: str) -> Any:
+    def _load_data(self, name: str) -> object:
         content = Path(self._data_path(name)).read_bytes()
-        return (
-            pickle.loads(content[4:])
-            if content[:4] == zlib.crc32(content[4:]).to_bytes(4)
-            else None
-        )
+        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        if checksum != zlib.crc32(code).to_bytes(_CHECKSUM_BYTES):
+            return None
+        return pickle.loads(code)
 
 
 class _HealingCache(FunctionCache):
     """A damaged entry is compiled again, and a full disk costs only the keeping."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         self._cache_file.__class__ = _CheckedFile
         self._module = function.__module__
@@ -83,7 +83,7 @@ class _HealingCache(FunctionCache):
             patches.remember(patch)
         return bool(found)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: object, context: object) -> object:
         if self._is_patched():
             return None
         try:
@@ -93,18 +93,19 @@ class _HealingCache(FunctionCache):
                 self.flush()
             return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def save_overload(self, signature: object, result: object) -> None:
         if self._is_patched():
             return
         with contextlib.suppress(Exception):
             super().save_overload(signature, result)
 
 
-def _compile(function: F, **options: Any) -> F:
+def _compile(function: F, **options: bool) -> F:
     # numba notices an edit to a kernel's own file but not to a kernel that it calls, so the cache
     # folder is named for the source of the module and of all that it imports.
     folder = cache_root() / module_digest(function.__module__)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     compiled = numba.njit(**_OPTIONS, **options)(function)
     try:
         with contextlib.suppress(RuntimeError):  # There is nowhere to write.
@@ -120,12 +121,14 @@ def kernel(function: F) -> F:
 
 
 def step(function: F) -> F:
-    """A kernel that allocates and returns no array, and so need not count references to any."""
+    """Compile a `function` that allocates and returns no array, and so need not count references."""
     return _compile(function, _nrt=False)
 
 
 def inline(function: F) -> F:
-    """A helper that only kernels call, compiled into each. It may take and return packs,
-    but like a `step` it must not return an array."""
+    """Compile a `function` into each kernel that calls it. Python cannot call it.
+
+    It may take and return packs, but like a `step` it must not return an array.
+    """
     options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
     return cast(F, numba.njit(**_OPTIONS, **options)(function))

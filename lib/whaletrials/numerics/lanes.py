@@ -25,6 +25,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl, lower_builtin, lower_cast
 from numba.extending import models, overload, register_model, type_callable
+from numpy.typing import ArrayLike
 
 from whaletrials.numerics.kernel import Array
 
@@ -32,18 +33,20 @@ WIDTH = 16
 Pack: TypeAlias = Any
 intrinsic: Callable[[Any], Any] = extending.intrinsic  # Its first argument is not the caller's.
 
-_FLOATS, _INTEGERS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 
 
 def padded(values: Array) -> Array:
-    """Floats with the last axis filled up to whole blocks, by repeating its last lane."""
+    """The `values` as floats, with the last axis filled up to whole blocks by repeating its last lane."""
     values = np.asarray(values, dtype=float)
     spare = -values.shape[-1] % WIDTH
-    return np.ascontiguousarray(np.concatenate([values, values[..., -1:].repeat(spare, -1)], -1))
+    padding = values[..., -1:].repeat(spare, axis=-1)
+    return np.ascontiguousarray(np.concatenate([values, padding], axis=-1))
 
 
-def in_lanes(values: Any, lanes: int) -> Array:
-    """The same values in every lane of a new last axis."""
+def in_lanes(values: ArrayLike, lanes: int) -> Array:
+    """The same `values` in each of so many `lanes`, along a new last axis."""
     return np.ascontiguousarray(np.asarray(values, dtype=float)[..., None].repeat(lanes, -1))
 
 
@@ -59,7 +62,8 @@ class _BlocksType(types.SimpleIteratorType):
     pass
 
 
-_pack, _block = _PackType("pack"), _BlockType("block")
+_pack = _PackType("pack")
+_block = _BlockType("block")
 _blocks = _BlocksType("blocks", _block)
 register_model(_PackType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
 register_model(_BlockType)(lambda m, kind: models.PrimitiveModel(m, kind, cgutils.intp_t))
@@ -80,7 +84,8 @@ def blocks(_: Any, lanes: Any) -> Any:
             message = f"The number of lanes must be a multiple of {WIDTH}."
             context.call_conv.return_user_exc(builder, ValueError, (message,))
         state = context.make_helper(builder, _blocks)
-        state.next, state.stop = cgutils.alloca_once_value(builder, cgutils.intp_t(0)), args[0]
+        state.next = cgutils.alloca_once_value(builder, cgutils.intp_t(0))
+        state.stop = args[0]
         return state._getvalue()
 
     return _blocks(types.intp), build
@@ -121,7 +126,10 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @intrinsic
 def _load(_: Any, array: Any, index: Any) -> Any:
-    return _pack(array, index), lambda c, b, s, args: b.load(_address(c, b, s, args), align=8)
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8)
+
+    return _pack(array, index), build
 
 
 @intrinsic
@@ -179,7 +187,8 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
-    one, zero = _FLOATS([1.0] * WIDTH), _FLOATS(None)
+    one = _FLOATS([1.0] * WIDTH)
+    zero = _FLOATS(None)
     return lambda builder, x, y: builder.select(builder.fcmp_ordered(sign, x, y), one, zero)
 
 
@@ -204,7 +213,8 @@ def _unary(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
 
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
-        kind, symbol = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.{name}.v{WIDTH}f64"
+        kind = ir.FunctionType(_FLOATS, [_FLOATS])
+        symbol = f"llvm.{name}.v{WIDTH}f64"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [x])
 
     return emit
@@ -218,7 +228,11 @@ _unary(np.sqrt, _llvm("sqrt"))
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
     """A pack with `value` in every lane."""
-    return _pack(value), lambda c, b, s, args: _as_pack(c, b, value, _pack, args[0])
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return _as_pack(context, builder, value, _pack, args[0])
+
+    return _pack(value), build
 
 
 @intrinsic
@@ -248,7 +262,8 @@ def _across_lanes(combine: Callable[..., Any]) -> Any:
     """Reduce a pack pairwise, in the same order on every processor."""
 
     def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        total, half = args[0], WIDTH // 2
+        total = args[0]
+        half = WIDTH // 2
         while half:
             order = ir.VectorType(cgutils.int32_t, WIDTH)([i ^ half for i in range(WIDTH)])
             total = combine(builder, total, builder.shuffle_vector(total, total, order))
@@ -260,19 +275,19 @@ def _across_lanes(combine: Callable[..., Any]) -> Any:
 
 @intrinsic
 def sum_lanes(_: Any, values: Any) -> Any:
-    """The sum over a pack's lanes."""
+    """The sum over the lanes of a pack of `values`."""
     return _across_lanes(lambda builder, x, y: builder.fadd(x, y))
 
 
 @intrinsic
 def max_lanes(_: Any, values: Any) -> Any:
-    """The largest of a pack's lanes."""
+    """The largest lane of a pack of `values`."""
     return _across_lanes(_larger)
 
 
 @intrinsic
 def power_of_two(_: Any, exponent: Any) -> Any:
-    """2^n for whole numbers n within ±1022."""
+    """2^exponent, for whole numbers within ±1022."""
 
     def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
         # Adding 2^52 leaves an integer in the low bits.

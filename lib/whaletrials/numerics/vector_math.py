@@ -5,7 +5,8 @@ import math
 from whaletrials.numerics.kernel import inline
 from whaletrials.numerics.lanes import Pack, binary_exponent, power_of_two, spread
 
-_LN2, _SQRT2 = math.log(2), math.sqrt(2)
+_LN2 = math.log(2)
+_SQRT2 = math.sqrt(2)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n × the first is exact.
 _ROUNDER = 1.5 * 2.0**52  # Adding and subtracting it rounds to a whole number.
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
@@ -14,7 +15,7 @@ _LOG_SERIES = tuple(2 / n for n in range(19, 0, -2))
 
 @inline
 def polynomial(x: Pack, coefficients: tuple[float, ...]) -> Pack:
-    """Horner's rule, highest power first."""
+    """The polynomial in `x` with these `coefficients`, highest power first, by Horner's rule."""
     total = spread(coefficients[0])
     for index in range(1, len(coefficients)):
         total = total * x + coefficients[index]

@@ -31,12 +31,12 @@ _LEAST_MORTALITY = 1e-6  # As a factor on the pristine rate.
 
 
 def solve_compensation(ratio: Array | float, msyl: Array | float) -> Array:
-    """The z with (MSYL^-z - 1)/z = ratio. It is negative when ratio < -ln MSYL.
+    """The z with (msyl^-z - 1)/z = ratio. It is negative when ratio < -ln MSYL.
 
     With u = -z ln MSYL, ln((e^u - 1)/u) is convex and rising, so Newton's method cannot stray.
     """
-    rate = -np.log(msyl)
-    target = np.log(ratio / rate)
+    u_per_z = -np.log(msyl)
+    target = np.log(ratio / u_per_z)
     u = 2 * target + 1e-9
     for _ in range(60):
         slope = np.where(abs(u) < 1e-4, 0.5, -1 / np.expm1(-u) - 1 / u)
@@ -44,30 +44,39 @@ def solve_compensation(ratio: Array | float, msyl: Array | float) -> Array:
         u = u - change
         if not np.any(abs(change) > 1e-13 * (1 + abs(u))):
             break
-    return u / rate
+    return u / u_per_z
 
 
 @dataclass(frozen=True, eq=False)
 class Productivity:
-    """A life history with the density dependence that gives it an MSYR and an MSYL."""
+    """A life history with the density dependence that gives it an MSYR and an MSYL.
+
+    Attributes:
+        life: the rates by age.
+        msyr: the share of the stock that is taken each year at the maximum sustainable yield.
+        msyl: the size of the stock at that yield, as a share of K.
+        msyr_on: the component whose harvest defines MSYR, "1+" or "mature".
+        density_on: the component that density dependence and MSYL refer to.
+        acts_on: what responds to density, "fecundity" or "mortality".
+    """
 
     life: LifeHistory
     msyr: float
     msyl: float = 0.6
-    msyr_on: str = "1+"  # The component whose harvest defines MSYR: "1+" or "mature".
-    density_on: str = "1+"  # The component that density dependence and MSYL refer to.
-    acts_on: str = "fecundity"  # Or "mortality".
+    msyr_on: str = "1+"
+    density_on: str = "1+"
+    acts_on: str = "fecundity"
 
     def __post_init__(self) -> None:
         check_number("msyr", self.msyr, 1e-7, 0.5, strict=True)
         check_number("msyl", self.msyl, 0.05, 0.95)
-        object.__setattr__(
-            self, "acts_on", choose_one("density dependence", self.acts_on, PROCESSES)
-        )
+        process = choose_one("density dependence", self.acts_on, PROCESSES)
+        object.__setattr__(self, "acts_on", process)
 
     def _numbers(self, rate: float, harvested: str | None = None) -> tuple[float, Array]:
         """The response to a harvest rate, and the numbers at age per calf that go with it."""
-        life, taken = self.life, rate * self.life.component(harvested or self.msyr_on)
+        life = self.life
+        taken = rate * life.component(harvested or self.msyr_on)
         pristine = life.maturity @ life.per_calf()
         if self.acts_on == "fecundity":
             numbers = life.per_calf(taken)
@@ -82,17 +91,21 @@ class Productivity:
         return 1 - factor, life.per_calf(taken, factor)
 
     def _logs(self, rate: float) -> Array:
+        """ln response and ln H/P, at a harvest rate."""
         response, numbers = self._numbers(rate)
-        harvested, crowding = (self.life.component(c) for c in (self.msyr_on, self.density_on))
-        return np.log([response, (harvested @ numbers) / (crowding @ numbers)])
+        harvested = self.life.component(self.msyr_on) @ numbers
+        crowd = self.life.component(self.density_on) @ numbers
+        return np.log([response, harvested / crowd])
 
     @cached_property
     def _scale_and_compensation(self) -> tuple[float, float]:
+        # Each slope is F times a derivative, from a small step to each side of MSYR.
         rise = self._logs(self.msyr * (1 + 1e-5)) - self._logs(self.msyr * (1 - 1e-5))
         response_slope, share_slope = rise / 2e-5
         with np.errstate(invalid="ignore"):
             z = float(solve_compensation((1 + share_slope) / response_slope, self.msyl))
-        return self._numbers(self.msyr)[0] / (1 - self.msyl**z), z
+        response, _ = self._numbers(self.msyr)
+        return response / (1 - self.msyl**z), z
 
     @property
     def feasible(self) -> bool:
@@ -102,7 +115,7 @@ class Productivity:
 
     @property
     def resilience(self) -> float:
-        """A. Raises `InputError`, with the feasible range, if there is none."""
+        """The resilience A. It raises `InputError`, with the feasible range, if there is none."""
         if not self.feasible:
             raise InputError(
                 f"msyr: with density dependence on {self.acts_on} and MSYL {self.msyl:g}, this life "
@@ -114,7 +127,7 @@ class Productivity:
 
     @property
     def compensation(self) -> float:
-        """z."""
+        """The degree of compensation z."""
         return self._scale_and_compensation[1]
 
     @property
@@ -131,27 +144,42 @@ class Productivity:
     @property
     def largest_growth_rate(self) -> float:
         """The yearly growth of a nearly empty sea, where density acts on fecundity (Euler and Lotka)."""
-        life, births = self.life, self.birth_rate * (1 + self.resilience)
-        return brentq(lambda r: births * life.maturity @ life.per_calf(r / (1 + r)) - 1, 0, 10)
+        births = self.birth_rate * (1 + self.resilience)
+
+        def excess(growth: float) -> float:
+            # A stock that grows has the age structure of one that loses this share each year.
+            numbers = self.life.per_calf(taken=growth / (1 + growth))
+            return float(births * self.life.maturity @ numbers - 1)
+
+        return brentq(excess, 0, 10)
 
     def largest_msyr(self, most_calves: float = np.inf) -> float:
-        """The largest feasible MSYR at this MSYL, with at most `most_calves` per female a year."""
+        """The largest feasible MSYR at this MSYL.
+
+        Args:
+            most_calves: the most that a mature female may bear in a year.
+        """
         low, high = 0.0, 0.5
         for _ in range(20):
             trial = replace(self, msyr=(low + high) / 2)
-            holds = trial.feasible and trial.most_calves_per_female <= most_calves
-            low, high = (trial.msyr, high) if holds else (low, trial.msyr)
+            if trial.feasible and trial.most_calves_per_female <= most_calves:
+                low = trial.msyr
+            else:
+                high = trial.msyr
         return low
 
     def equilibrium(self, rate: float, harvested: str | None = None) -> Array:
         """Numbers at age under a constant harvest rate, for one pristine calf. Zero if extinct.
 
-        The rate applies to the component `harvested`, by default the one that defines MSYR.
+        Args:
+            rate: the share that is taken each year.
+            harvested: the component that it is a share of. By default, the one that defines MSYR.
         """
         response, numbers = self._numbers(rate, harvested)
         scale, z = self._scale_and_compensation
         if not response / scale < 1:
             return np.zeros_like(numbers)
-        crowding = self.life.component(self.density_on)
-        size = (1 - response / scale) ** (1 / z) * (crowding @ self.life.per_calf())
-        return numbers * size / (crowding @ numbers)
+        crowd = self.life.component(self.density_on)
+        depletion = (1 - response / scale) ** (1 / z)
+        size = depletion * (crowd @ self.life.per_calf())
+        return numbers * size / (crowd @ numbers)

@@ -23,7 +23,7 @@ SEXES = ("female", "male")
 
 @step
 def count(numbers: Array, out: Array) -> None:
-    """out[stock, lane] = the whales aged 1 or more."""
+    """out[stock, lane] = the sum of `numbers` over the whales aged 1 or more."""
     stocks, sexes, ages, lanes = numbers.shape
     for lane in blocks(lanes):
         for stock in range(stocks):
@@ -36,7 +36,7 @@ def count(numbers: Array, out: Array) -> None:
 
 @step
 def count_mature_females(numbers: Array, maturity: Array, out: Array) -> None:
-    """out[stock, lane] = Σ over ages 1+ of maturity[age, lane] × females."""
+    """out[stock, lane] = Σ over ages 1+ of maturity[age, lane] × the females among `numbers`."""
     stocks, _, ages, lanes = numbers.shape
     for lane in blocks(lanes):
         for stock in range(stocks):
@@ -131,7 +131,7 @@ def scale(numbers: Array, factors: Array) -> None:
 
 @step
 def survive_and_age(numbers: Array, survival: Array) -> None:
-    """N[a + 1] = survival[stock, a, lane] × N[a], pooling the last age. No calves are left."""
+    """numbers[a + 1] = survival[stock, a, lane] × numbers[a], pooling the last age. No calves are left."""
     stocks, sexes, ages, lanes = numbers.shape
     for lane in blocks(lanes):
         for stock in range(stocks):
@@ -164,7 +164,7 @@ def disperse(numbers: Array, links: Array, rates: Array, flows: Array) -> None:
 
 
 @step
-def give_birth(
+def give_birth(  # noqa: PLR0917 (numba has no keyword-only parameters)
     numbers: Array,
     mature_females: Array,
     depletion: Array,
@@ -175,8 +175,16 @@ def give_birth(
 ) -> None:
     """Calves = mature_females × max(least_rate, b [1 + A (1 - depletion^z)]), shared evenly by sex.
 
-    This is the Pella-Tomlinson form, with b the pristine birth rate (calves of both sexes), A the
-    resilience and z the degree of compensation. The other arrays are [stock, lane].
+    This is the Pella-Tomlinson form. Every array but the first is [stock, lane].
+
+    Args:
+        numbers: it gets the calves.
+        mature_females: the number that may give birth.
+        depletion: of the component that density acts on, as a share of its K.
+        birth_rate: b, the calves of both sexes that a female has each year in a pristine stock.
+        resilience: A.
+        compensation: z.
+        least_rate: the fewest calves that a female has each year.
     """
     stocks, sexes, _, lanes = numbers.shape
     for lane in blocks(lanes):

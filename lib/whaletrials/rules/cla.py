@@ -1,7 +1,8 @@
 """The Catch Limit Algorithm of the Revised Management Procedure, and its tunings.
 
-The limit is a posterior quantile of slope × μ × max(0, D - protection level) × P(T).
-`cla_posterior` has the model. The settings are those of IWC (2016), Annex D, Table 1.
+The limit is a posterior quantile of slope × μ × max(0, D - protection level) × P(T), where μ is
+productivity, P(T) is the number of whales now, and D is their depletion. `cla_posterior` has the model.
+The settings are those of IWC (2016), Annex D, Table 1.
 """
 
 from dataclasses import dataclass
@@ -15,22 +16,43 @@ from whaletrials.numerics.kernel import Array, kernel
 from whaletrials.numerics.lanes import WIDTH
 from whaletrials.rules.cla_posterior import (
     Evidence,
-    Grid,
-    Settings,
+    PosteriorGrid,
+    Priors,
     accumulate,
     march,
     new_grid,
-    quantile,
 )
+from whaletrials.rules.cla_quantile import quantile
 from whaletrials.rules.rule import Observed, vectorised
 
 # Beyond this many years of catches, productivity is known too sharply for 16 nodes.
 _SHORT_HISTORY = 130
+_COARSE_STEP = 0.5
+_SURVEYS_AT_A_TIME = 64  # A grid has room for a multiple of this, so that it can be used again.
+_LOGS, _WEIGHTS, _SIGHTINGS = 0, 1, 2
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """Every setting of the algorithm. The defaults are the adopted tuning, C."""
+    """Every setting of the Catch Limit Algorithm. The defaults are the adopted tuning, C.
+
+    Attributes:
+        probability: the limit is this quantile of the posterior of the catch.
+        slope: of the control law.
+        protection_level: the share of K at or below which there is no catch.
+        min_productivity: the lower end of the uniform prior on productivity, per year.
+        max_productivity: its upper end.
+        min_depletion: the lower end of the uniform prior on depletion, as a share of K.
+        max_depletion: its upper end.
+        min_bias: the lower end of the uniform prior on survey bias, which multiplies an estimate.
+        max_bias: its upper end.
+        scale_factor: the log-likelihood is divided by its square.
+        phase_out_period: the years after a survey at which a limit starts to fall.
+        phase_out_proportion: the share of the limit that then goes each year.
+        assessment_cycle: the years for which a limit stands.
+        tolerance: how closely a single limit is computed, relative to its size.
+        refinements: how many times the grid may be refined to reach that.
+    """
 
     probability: float = 0.402
     slope: float = 3.0
@@ -41,21 +63,20 @@ class Tuning:
     max_depletion: float = 1.0
     min_bias: float = 0.0
     max_bias: float = 5 / 3
-    scale_factor: float = 4.0  # The log-likelihood is divided by its square.
+    scale_factor: float = 4.0
     phase_out_period: float = 8
     phase_out_proportion: float = 0.2
-    assessment_cycle: int = 5  # The years for which a limit stands.
-    tolerance: float = 2e-4  # How closely a single limit is computed, relative to its size.
-    refinements: int = 5  # How many times the grid may be refined to reach that.
+    assessment_cycle: int = 5
+    tolerance: float = 2e-4
+    refinements: int = 5
 
     def __post_init__(self) -> None:
         check_number("probability", self.probability, 0, 1, strict=True)
         check_number("slope", self.slope, 0, 1000)
         check_number("protection_level", self.protection_level, 0.05, 0.85)
-        for name, most in [("productivity", 0.3), ("depletion", 1), ("bias", 100)]:
-            low = check_number(f"min_{name}", getattr(self, f"min_{name}"), 0, most)
-            if not check_number(f"max_{name}", getattr(self, f"max_{name}"), 0, most) > low:
-                raise InputError(f"max_{name} must be above min_{name}.")
+        _check_prior("productivity", self.min_productivity, self.max_productivity, most=0.3)
+        _check_prior("depletion", self.min_depletion, self.max_depletion, most=1)
+        _check_prior("bias", self.min_bias, self.max_bias, most=100)
         check_number("scale_factor", self.scale_factor, 0.1, 100)
         check_number("phase_out_period", self.phase_out_period, 0)
         check_number("phase_out_proportion", self.phase_out_proportion, 0, 1)
@@ -63,11 +84,29 @@ class Tuning:
         check_number("tolerance", self.tolerance, 0, 1, strict=True)
         check_whole("refinements", self.refinements, 1, 6)
 
-    def settings(self, step: float) -> Settings:
-        """What the kernels need."""
-        return Settings._make(
-            [*(float(getattr(self, n)) for n in Settings._fields[:-1]), float(step)]
+    def settings(self, step: float) -> Priors:
+        """What the kernels need. Each is a float, so that they are compiled only once.
+
+        Args:
+            step: the spacing of the grid in K, on the scale of logit depletion.
+        """
+        return Priors(
+            probability=float(self.probability),
+            protection_level=float(self.protection_level),
+            min_depletion=float(self.min_depletion),
+            max_depletion=float(self.max_depletion),
+            min_bias=float(self.min_bias),
+            max_bias=float(self.max_bias),
+            scale_factor=float(self.scale_factor),
+            step=float(step),
         )
+
+
+def _check_prior(name: str, low: float, high: float, most: float) -> None:
+    low = check_number(f"min_{name}", low, 0, most)
+    high = check_number(f"max_{name}", high, 0, most)
+    if not high > low:
+        raise InputError(f"max_{name} must be above min_{name}.")
 
 
 TUNINGS = {
@@ -81,69 +120,106 @@ TUNING_ALIASES = {"0.6": "0.60", "0.72": "C"}
 
 
 def is_tuning(name: object) -> bool:
-    """Whether this is the name of a tuning."""
+    """Whether this is the `name` of a tuning."""
     return str(name).strip().upper() in (*TUNINGS, *TUNING_ALIASES)
 
 
 def named_tuning(name: object) -> Tuning:
-    """C, CL, NH, N or 0.60."""
+    """The tuning with this `name`: C, CL, NH, N or 0.60."""
     return TUNINGS[choose_one("tuning", TUNING_ALIASES.get(str(name), name), TUNINGS)]
 
 
 def nominal_limits(
-    observed: Observed, tuning: Tuning, grid: Grid, step: float, precision: Array | None = None
+    observed: Observed,
+    tuning: Tuning,
+    grid: PosteriorGrid,
+    step: float,
+    precision: Array | None = None,
 ) -> Array:
-    """The limit for each replicate of a batch, or nan where the grid could not be completed.
+    """The limit for each replicate in whales a year, or nan where the grid could not be completed.
 
-    `precision` is the inverse covariance of the log estimates, with zeros for zero estimates.
-    The last replicate's posterior is left in `grid`.
+    Args:
+        observed: a batch.
+        tuning: the algorithm's settings.
+        grid: space to work in. The last replicate's posterior is left in it.
+        step: the spacing of that grid.
+        precision: the inverse covariance of the log estimates, with zeros for zero estimates. By
+            default they are independent.
     """
-    years = len(observed.catch_years)
-    catches = np.array(
-        observed.catches if years else np.zeros((len(observed.catches), 1)), float, order="C"
-    )
+    if len(observed.catch_years):
+        catches = np.array(observed.catches, float, order="C")
+    else:
+        catches = np.zeros((len(observed.catches), 1))
     catches[~catches.any(axis=1), -1] = 1.0  # With no catch at all, D would say nothing of K.
-    seen = observed.estimates > 0
+    first_year = observed.year - catches.shape[1]
+
+    is_positive = observed.estimates > 0
     with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.where(seen, np.log(observed.estimates), 0.0)
-        weights = np.where(seen, observed.cvs**-2.0, 0.0)
-        sightings = np.where(seen, 0.0, 1 / observed.zero_multipliers)
-    if precision is not None:
+        logs = np.where(is_positive, np.log(observed.estimates), 0.0)
+        weights = np.where(is_positive, observed.cvs**-2.0, 0.0)
+        sightings = np.where(is_positive, 0.0, 1 / observed.zero_multipliers)
+    if precision is None:
+        precision = np.zeros((0, 0))
+    else:
         weights = precision.sum(axis=1)[None]
-    times = observed.survey_years.astype(np.int64) - (observed.year - catches.shape[1])
-    surveys = np.ascontiguousarray(np.stack([logs, weights, sightings], axis=1))
-    matrix = np.zeros((0, 0)) if precision is None else np.ascontiguousarray(precision)
-    return tuning.slope * _assess(catches, times, surveys, matrix, tuning.settings(step), grid)
+
+    at_unit_slope = _assess(
+        catches,
+        observed.survey_years.astype(np.int64) - first_year,
+        np.ascontiguousarray(np.stack([logs, weights, sightings], axis=1)),
+        np.ascontiguousarray(precision),
+        tuning.settings(step),
+        grid,
+    )
+    return tuning.slope * at_unit_slope
 
 
 @kernel
 def _assess(
-    catches: Array, times: Array, surveys: Array, precision: Array, settings: Settings, grid: Grid
+    catches: Array,
+    times: Array,
+    surveys: Array,
+    precision: Array,
+    priors: Priors,
+    grid: PosteriorGrid,
 ) -> Array:
-    limits, since = np.zeros(len(catches)), np.empty_like(times)
+    """Limits at a slope of 1, from catches[replicate, year] and surveys[replicate, 3, survey]."""
+    limits = np.zeros(len(catches))
+    since_first_catch = np.empty_like(times)
     for replicate in range(len(catches)):
-        first, information = 0, 0.0
-        while catches[replicate, first] == 0:
-            first += 1
-        own = surveys[replicate]
-        for i in range(len(times)):
-            since[i], information = max(times[i] - first, 0), information + own[1, i]
-        if information > 0:
-            history = catches[replicate][first:]
-            top = march(Evidence(history, since, own[0], own[1], precision, own[2]), settings, grid)
-            if np.isnan(top):
-                limits[replicate] = np.nan
-            else:
-                accumulate(grid, top)
-                limits[replicate] = quantile(settings, grid)
+        first_catch = 0
+        while catches[replicate, first_catch] == 0:
+            first_catch += 1
+        information = 0.0
+        for survey in range(len(times)):
+            since_first_catch[survey] = max(times[survey] - first_catch, 0)
+            information += surveys[replicate, _WEIGHTS, survey]
+        if not information > 0:  # With no estimate above zero, the limit is 0.
+            continue
+
+        evidence = Evidence(
+            catches=catches[replicate][first_catch:],
+            times=since_first_catch,
+            logs=surveys[replicate, _LOGS],
+            weights=surveys[replicate, _WEIGHTS],
+            precision=precision,
+            sightings=surveys[replicate, _SIGHTINGS],
+        )
+        top = march(evidence, priors, grid)
+        if np.isnan(top):
+            limits[replicate] = np.nan
+        else:
+            accumulate(grid, top)
+            limits[replicate] = quantile(priors, grid)
     return limits
 
 
 @lru_cache(16)
 def _reused_grid(
     thread: int, lanes: int, step: float, surveys: int, low: float, high: float
-) -> Grid:
-    return new_grid(lanes, step, surveys, low, high)
+) -> PosteriorGrid:
+    """Each `thread` has a grid of its own, since the kernels write in it."""
+    return new_grid(lanes=lanes, step=step, surveys=surveys, low=low, high=high)
 
 
 @vectorised
@@ -161,26 +237,52 @@ def cla(
     max_bias: float = Tuning.max_bias,
     scale_factor: float = Tuning.scale_factor,
     zero_closes_hunt: bool = False,
-    step: float = 0.5,
+    step: float = _COARSE_STEP,
 ) -> Array:
-    """The Catch Limit Algorithm's nominal limit, as a rule.
+    """The Catch Limit Algorithm's nominal limit in whales a year, as a rule.
 
-    `step` sets the grid: 0.5 serves the single-stock trials, and 0.2 real catch histories.
-    `zero_closes_hunt` imitates the program behind IWC (2016), which could not use a zero estimate.
+    Args:
+        observed: the catches and surveys of one replicate, or of a batch.
+        probability: the limit is this quantile of the posterior of the catch.
+        slope: of the control law.
+        protection_level: the share of K at or below which there is no catch.
+        min_productivity: the lower end of the uniform prior on productivity, per year.
+        max_productivity: its upper end.
+        min_depletion: the lower end of the uniform prior on depletion, as a share of K.
+        max_depletion: its upper end.
+        min_bias: the lower end of the uniform prior on survey bias, which multiplies an estimate.
+        max_bias: its upper end.
+        scale_factor: the log-likelihood is divided by its square.
+        zero_closes_hunt: whether any zero estimate makes the limit 0. That imitates the program behind
+            IWC (2016), which could not use one.
+        step: the spacing of the grid. 0.5 serves the single-stock trials, and 0.2 real catch histories.
     """
     tuning = Tuning(
-        *(probability, slope, protection_level, min_productivity, max_productivity),
-        *(min_depletion, max_depletion, min_bias, max_bias, scale_factor),
+        probability=probability,
+        slope=slope,
+        protection_level=protection_level,
+        min_productivity=min_productivity,
+        max_productivity=max_productivity,
+        min_depletion=min_depletion,
+        max_depletion=max_depletion,
+        min_bias=min_bias,
+        max_bias=max_bias,
+        scale_factor=scale_factor,
     )
-    batch = observed if observed.catches.ndim == 2 else observed.pick(None)
-    coarse = (
-        check_number("step", step, 0.005, 1) >= 0.5 and len(observed.catch_years) <= _SHORT_HISTORY
-    )
-    room = 64 * (len(observed.survey_years) // 64 + 1)
+    is_batch = observed.catches.ndim == 2
+    batch = observed if is_batch else observed.pick(None)
+
+    is_coarse = check_number("step", step, 0.005, 1) >= _COARSE_STEP
+    is_short = len(observed.catch_years) <= _SHORT_HISTORY
     grid = _reused_grid(
-        get_ident(), WIDTH * (1 if coarse else 2), step, room, min_productivity, max_productivity
+        thread=get_ident(),
+        lanes=WIDTH if is_coarse and is_short else 2 * WIDTH,
+        step=step,
+        surveys=_SURVEYS_AT_A_TIME * (len(observed.survey_years) // _SURVEYS_AT_A_TIME + 1),
+        low=min_productivity,
+        high=max_productivity,
     )
     limits = nominal_limits(batch, tuning, grid, step)
     if zero_closes_hunt:
         limits[(batch.estimates == 0).any(axis=1)] = 0.0
-    return limits if batch is observed else limits[0]
+    return limits if is_batch else limits[0]

@@ -12,39 +12,23 @@ A trajectory carries e = 1 - P/K, which keeps its precision near K, and g = ∂e
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from whaletrials.numerics.kernel import Array, inline, step
 from whaletrials.numerics.lanes import Pack, any_lane, blocks, max_lanes, spread, sum_lanes, where
-from whaletrials.numerics.vector_math import exp, log, polynomial
+from whaletrials.numerics.vector_math import exp, log
+from whaletrials.rules import cla_bias
 
 GROWTH_PER_PRODUCTIVITY = 1.4184
+_LARGEST_SURPLUS = 0.385  # Of (P/K) [1 - (P/K)²].
 _LEAST_STEP = 4e-16
 _MOST_NEWTON_STEPS = 200
-_BIAS_NODES, _BIAS_WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
-def _fit_normal_tail() -> tuple[float, ...]:
-    """Φ(-v) exp(v²/2)/t as a polynomial in t = 1/(1 + v/4), good to 1e-9."""
-
-    def scaled(t: Any) -> Any:
-        v = 4 / t - 4
-        return [
-            math.erfc(x / math.sqrt(2)) / 2 * math.exp(x * x / 2) / s
-            for x, s in zip(v, t, strict=True)
-        ]
-
-    fit = np.polynomial.Chebyshev.interpolate(scaled, 14, (0.1, 1.0))
-    return tuple(map(float, fit.convert(kind=np.polynomial.Polynomial).coef[::-1]))
-
-
-_NORMAL_TAIL = _fit_normal_tail()
-
-
-class Settings(NamedTuple):
-    """The priors and the control law, and the size of a step in K."""
+class Priors(NamedTuple):
+    """The priors and the control law, as in `cla.Tuning`, and the size of a step in K."""
 
     probability: float
     protection_level: float
@@ -59,22 +43,22 @@ class Settings(NamedTuple):
 class Evidence(NamedTuple):
     """One assessment's data. Surveys are in order of time, zeros among them."""
 
-    catches: Array
-    times: Array  # Years from the first of `catches`.
+    catches: Array  # Whales a year, from the first catch.
+    times: Array  # Of the surveys, in years from the first catch.
     logs: Array  # Of the estimates.
     weights: Array  # Row sums of H, the inverse covariance of the logs; 0 for a zero estimate.
     precision: Array  # H, or empty if the estimates are independent.
     sightings: Array  # 1/multiplier for a zero estimate, and otherwise 0.
 
 
-class Grid(NamedTuple):
+class PosteriorGrid(NamedTuple):
     """The posterior by [node, lane], and space to work in."""
 
     productivity: Array  # [lane]
     prior: Array  # [lane]
     counts: Array  # [lane] nodes used.
     depletion: Array
-    logit: Array
+    logit: Array  # Of the depletion.
     catch: Array  # μ (D - protection level) P(T): the control law at a slope of 1.
     exponent: Array  # The likelihood is density × exp(exponent) until `accumulate` has run.
     density: Array  # Per node.
@@ -82,31 +66,44 @@ class Grid(NamedTuple):
     residuals: Array  # [survey, lane]
 
 
-def new_grid(lanes: int, step: float, surveys: int, low: float, high: float, room: int = 1) -> Grid:
-    """An empty grid. The nodes crowd towards low μ, where the posterior changes fastest."""
+def new_grid(
+    lanes: int, step: float, surveys: int, low: float, high: float, room: int = 1
+) -> PosteriorGrid:
+    """An empty grid. Its lanes crowd towards low μ, where the posterior changes fastest.
+
+    Args:
+        lanes: the number of values of μ.
+        step: the spacing in K that it will be filled at.
+        surveys: the most that it must hold.
+        low: the lower end of the prior on μ, per year.
+        high: its upper end.
+        room: it multiplies the usual number of nodes in K.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(lanes)
-    t = (nodes + 1) / 2
-    tables = np.zeros((6, room * (int(150 / step) + 50), lanes))
-    depletion, logit, catch, exponent, density, below = tables
-    productivity, counts = low + (high - low) * t**2, np.zeros(lanes)
-    residuals = np.zeros((surveys, lanes))
-    return Grid(
-        productivity,
-        weights * t,
-        counts,
-        depletion,
-        logit,
-        catch,
-        exponent,
-        density,
-        below,
-        residuals,
+    root_position = (nodes + 1) / 2
+    most_nodes = room * (int(150 / step) + 50)
+    depletion, logit, catch, exponent, density, below = np.zeros((6, most_nodes, lanes))
+    return PosteriorGrid(
+        productivity=low + (high - low) * root_position**2,
+        prior=weights * root_position,
+        counts=np.zeros(lanes),
+        depletion=depletion,
+        logit=logit,
+        catch=catch,
+        exponent=exponent,
+        density=density,
+        below=below,
+        residuals=np.zeros((surveys, lanes)),
     )
 
 
 @inline
-def _project(catches: Array, start: int, stop: int, r: Pack, u: Pack, e: Pack, g: Pack) -> Pack:
-    """Below zero the stock goes on with growth rP, which keeps D concave in u."""
+def _project(catches: Array, start: int, stop: int, r: Pack, u: Pack, state: Pack) -> Pack:
+    """Take (e, g) from year `start` to `stop`.
+
+    Below zero the stock goes on with growth rP, which keeps D concave in u.
+    """
+    e, g = state
     for year in range(start, stop):
         alive = min(e, 1.0)
         room = alive * (2.0 - alive)  # 1 - (P/K)²
@@ -117,233 +114,201 @@ def _project(catches: Array, start: int, stop: int, r: Pack, u: Pack, e: Pack, g
 
 @inline
 def _near_extinction(catches: Array, r: Pack, depletion: float) -> Pack:
-    """The u that ends at this depletion, by Newton's method from the extinct side."""
-    total, largest = 0.0, 0.0
+    """The u that ends at this depletion, by Newton's method from the extinct side, and if it was found."""
+    total = 0.0
+    largest = 0.0
     for catch in catches:
-        total, largest = total + catch, max(largest, catch)
-    u = min((1.0 + 0.385 * len(catches) * r) / total, 1.0 / largest)
+        total += catch
+        largest = max(largest, catch)
+    # No smaller K could supply all the catches, or the largest one.
+    u = min((1.0 + _LARGEST_SURPLUS * len(catches) * r) / total, 1.0 / largest)
+    pristine = spread(0.0), spread(0.0)
     for _ in range(_MOST_NEWTON_STEPS):
-        e, g = _project(catches, 0, len(catches), r, u, spread(0.0), spread(0.0))
-        short = 1.0 - e < 0.9 * depletion
-        if not any_lane(short):
+        e, g = _project(catches, 0, len(catches), r, u, pristine)
+        too_low = 1.0 - e < 0.9 * depletion
+        if not any_lane(too_low):
             return u, True
-        u -= where(short, max((depletion - 1.0 + e) / g, _LEAST_STEP * u), 0.0)
+        u -= where(too_low, max((depletion - 1.0 + e) / g, _LEAST_STEP * u), 0.0)
     return u, False
 
 
 @inline
 def _fit(data: Evidence, residuals: Array, lane: Pack, r: Pack, u: Pack) -> Pack:
-    """Run one trajectory. With x = ln(estimate) - ln(P/K), return e and g at its end, 1'Hx, x'Hx,
-    Σ |weight| × g K/P, and Σ P/(K Z) over the zero estimates."""
+    """Run one trajectory through the surveys. With x = ln(estimate) - ln(P/K), it returns these.
+
+    e, g      at its end
+    linear    1'Hx
+    square    x'Hx
+    pull      Σ |weight| × g K/P, which says how fast the best bias moves with u
+    expected  Σ P/(K Z) over the zero estimates, where Z is the zero multiplier
+    """
     e = g = linear = square = pull = expected = spread(0.0)
     year = 0
     for i in range(len(data.times)):
-        e, g = _project(data.catches, year, data.times[i], r, u, e, g)
-        year, size = data.times[i], max(1.0 - e, 1e-30)
-        x = data.logs[i] - log(size)
+        e, g = _project(data.catches, year, data.times[i], r, u, (e, g))
+        year = data.times[i]
+        depletion = max(1.0 - e, 1e-30)
+        x = data.logs[i] - log(depletion)
         residuals[i, lane] = x
         linear += data.weights[i] * x
         square += data.weights[i] * x * x
-        pull += abs(data.weights[i]) * g / size
-        expected += data.sightings[i] * size
+        pull += abs(data.weights[i]) * g / depletion
+        expected += data.sightings[i] * depletion
     if len(data.precision):
         square = spread(0.0)
         for i in range(len(data.times)):
             for j in range(len(data.times)):
                 square += data.precision[i, j] * residuals[i, lane] * residuals[j, lane]
-    e, g = _project(data.catches, year, len(data.catches), r, u, e, g)
+    e, g = _project(data.catches, year, len(data.catches), r, u, (e, g))
     return e, g, linear, square, pull, expected
 
 
-@inline
-def _normal_cdf(v: Pack, mean: Pack) -> Pack:
-    """Φ(v) e^mean as factor × exp(exponent), which cannot underflow."""
-    t = 1.0 / (1.0 + 0.25 * abs(v))
-    tail, exponent = t * polynomial(t, _NORMAL_TAIL), -0.5 * v * v
-    return where(v < 0.0, tail, 1.0 - tail * exp(exponent)), mean + where(v < 0.0, exponent, 0.0)
+class _Bias(NamedTuple):
+    """What the surveys say of ln b, whatever the trajectory."""
+
+    information: float  # 1'H1
+    down_weight: float  # The log-likelihood is divided by this.
+    sd: float
+    low: float  # The ends of the prior.
+    high: float
+    needs_quadrature: bool
 
 
 @inline
-def _over_bias(mean: Pack, sd: float, expected: Pack, low: float, high: float) -> Pack:
-    """∫ exp(β - (β - mean)²/2sd² - expected e^β) dβ for β = ln b, as factor × exp(exponent)."""
-    mode = min(mean + sd * sd, high)
-    for _ in range(10):
-        zeros = expected * exp(mode)
-        mode = min(mode + (1.0 - (mode - mean) / sd**2 - zeros) / (1.0 / sd**2 + zeros), high)
-    mode = max(mode, low)
-    peak = mode - 0.5 * (mode - mean) * (mode - mean) / sd**2 - expected * exp(mode)
-    left, right = max(mode - 7.0 * sd, low), min(mode + 7.0 * sd, high)
-    total = spread(0.0)
-    for i in range(len(_BIAS_NODES)):
-        beta = 0.5 * (left + right + (right - left) * _BIAS_NODES[i])
-        height = beta - 0.5 * (beta - mean) * (beta - mean) / sd**2 - expected * exp(beta)
-        total += _BIAS_WEIGHTS[i] * exp(height - peak)
-    return total * (right - left), peak
+def _bias(data: Evidence, priors: Priors) -> _Bias:
+    information = 0.0
+    any_zero = False
+    for i in range(len(data.times)):
+        information += data.weights[i]
+        any_zero = any_zero or data.sightings[i] > 0
+    down_weight = priors.scale_factor**2
+    return _Bias(
+        information=information,
+        down_weight=down_weight,
+        sd=math.sqrt(down_weight / information),
+        low=math.log(max(priors.min_bias, 1e-300)),
+        high=math.log(priors.max_bias),
+        needs_quadrature=any_zero or priors.min_bias > 0,
+    )
+
+
+@inline
+def _pace(logit: Pack, logit_rate: Pack, v: Pack, bias_rate: Pack, bias: _Bias) -> Pack:
+    """The square of how fast the posterior changes with ln K, from how fast logit D and the bias do.
+
+    Each matters less far out in its tail.
+    """
+    from_edge = min(abs(v), abs(v - (bias.high - bias.low) / bias.sd))
+    through_depletion = logit_rate * logit_rate / (1.0 + logit * logit / 16.0)
+    through_bias = bias_rate * bias_rate / (1.0 + from_edge * from_edge / 4.0)
+    return through_depletion + through_bias
+
+
+@inline
+def _fill_node(
+    data: Evidence, priors: Priors, bias: _Bias, grid: PosteriorGrid, place: Pack, u: Pack
+) -> Pack:
+    """Put the trajectory with this u in the grid, at the place (node, lane).
+
+    It returns whether each lane is still in the bulk of the posterior, and the `_pace` there.
+    """
+    node, lane = place
+    r = GROWTH_PER_PRODUCTIVITY * grid.productivity[lane]
+    e, g, linear, square, pull, expected = _fit(data, grid.residuals, lane, r, u)
+    depletion = max(1.0 - e, 1e-30)
+    e = max(e, 1e-290)
+    logit = log(depletion / e)
+
+    log_bias = linear / bias.information + log(u)  # The one that fits best.
+    v = (bias.high - log_bias) / bias.sd - bias.sd  # How far that is inside the prior.
+    if bias.needs_quadrature:
+        sightings = expected / (bias.down_weight * u)
+        factor, exponent = cla_bias.by_quadrature(log_bias, bias.sd, sightings, bias.low, bias.high)
+    else:
+        factor, exponent = cla_bias.in_closed_form(v, log_bias)
+    exponent -= (square - linear * linear / bias.information) * (0.5 / bias.down_weight)
+
+    grid.depletion[node, lane] = depletion
+    grid.logit[node, lane] = logit
+    grid.density[node, lane] = grid.prior[lane] * factor * depletion * e  # Per unit of logit D.
+    grid.exponent[node, lane] = exponent
+    surplus = (depletion - priors.protection_level) * depletion / u
+    grid.catch[node, lane] = grid.productivity[lane] * surplus
+
+    in_bulk = (logit < 2.0) + (v < 1.0) * (logit < 30.0)
+    logit_rate = u * g / (depletion * e)
+    bias_rate = (1.0 + u * pull / bias.information) * (0.7 / bias.sd)
+    return in_bulk, _pace(logit, logit_rate, v, bias_rate, bias)
 
 
 @step
-def march(data: Evidence, settings: Settings, grid: Grid) -> float:
-    """Fill the grid. Returns the largest exponent, or nan if a lane could not be finished."""
-    information, any_zero = 0.0, False
-    for i in range(len(data.times)):
-        information, any_zero = information + data.weights[i], any_zero or data.sightings[i] > 0
-    down_weight, eta = settings.scale_factor**2, settings.step
-    sd = math.sqrt(down_weight / information)
-    low, high = math.log(max(settings.min_bias, 1e-300)), math.log(settings.max_bias)
-    top, total = -np.inf, 0.0
+def march(data: Evidence, priors: Priors, grid: PosteriorGrid) -> float:
+    """Fill the `grid` with the posterior, given the `data` and the `priors`.
+
+    It returns the largest exponent, or nan if a lane could not be finished.
+    """
+    bias = _bias(data, priors)
+    top = -np.inf
+    total = 0.0  # The mass so far, over exp(top).
     for lane in blocks(len(grid.prior)):
         r = GROWTH_PER_PRODUCTIVITY * grid.productivity[lane]
-        u, started = _near_extinction(data.catches, r, 0.05 * eta * eta)
-        node, previous, last_added = 0, spread(0.0), np.inf
+        u, started = _near_extinction(data.catches, r, 0.05 * priors.step * priors.step)
+        node = 0
+        last_added = np.inf
         while True:
             if not started or node + 2 == len(grid.depletion):
                 return np.nan
-            e, g, linear, square, pull, expected = _fit(data, grid.residuals, lane, r, u)
-            e, depletion = max(e, 1e-290), max(1.0 - e, 1e-30)
-            y, mean = log(depletion / e), linear / information + log(u)
-            v = (high - mean) / sd - sd
-            if any_zero or settings.min_bias > 0:
-                factor, exponent = _over_bias(mean, sd, expected / (down_weight * u), low, high)
-            else:
-                factor, exponent = _normal_cdf(v, mean)
-            exponent -= (square - linear * linear / information) * (0.5 / down_weight)
-            density = grid.prior[lane] * factor * depletion * e
-            grid.depletion[node, lane], grid.logit[node, lane] = depletion, y
-            grid.density[node, lane], grid.exponent[node, lane] = density, exponent
-            surplus = (depletion - settings.protection_level) * depletion / u
-            grid.catch[node, lane] = grid.productivity[lane] * surplus
+            in_bulk, pace = _fill_node(data, priors, bias, grid, (node, lane), u)
 
+            exponent = grid.exponent[node, lane]
             highest = max_lanes(exponent)
             if highest > top:
-                total, top = total * math.exp(top - highest), highest
-            added = sum_lanes(density * exp(exponent - top) * (y - previous)) if node else 0.0
-            total, previous, node = total + added, y, node + 1
-            unfinished = (y < 2.0) + (v < 1.0) * (y < 30.0)
-            if (
-                node > 4
-                and not any_lane(unfinished)
-                and added + last_added <= 0.004 * eta**2 * total
-            ):
+                total *= math.exp(top - highest)
+                top = highest
+            added = 0.0
+            if node > 0:
+                width = grid.logit[node, lane] - grid.logit[node - 1, lane]
+                added = sum_lanes(grid.density[node, lane] * exp(exponent - top) * width)
+            total += added
+            node += 1
+
+            adds_nothing = added + last_added <= 0.004 * priors.step**2 * total
+            if node > 4 and not any_lane(in_bulk) and adds_nothing:
                 break
             last_added = added
-
-            in_logit = u * g / (depletion * e)
-            in_bias = (1.0 + u * pull / information) * (0.7 / sd)
-            edge = min(abs(v), abs(v - (high - low) / sd))
-            pace = in_logit * in_logit / (1.0 + y * y / 16.0) + in_bias * in_bias / (
-                1.0 + edge * edge / 4.0
-            )
-            u /= 1.0 + max(eta / np.sqrt(pace), _LEAST_STEP)
+            u /= 1.0 + max(priors.step / np.sqrt(pace), _LEAST_STEP)
         grid.counts[lane] = node
     return top
 
 
 @step
-def accumulate(grid: Grid, top: float) -> None:
-    """Turn the marched grid into a density per node and a running integral over the nodes."""
-    y, density, below = grid.logit, grid.density, grid.below
+def accumulate(grid: PosteriorGrid, top: float) -> None:
+    """Turn a marched `grid` into a density per node, and a running integral over the nodes.
+
+    `top` is its largest exponent.
+    """
+    density = grid.density
+    below = grid.below
     for lane in blocks(len(grid.prior)):
         last = int(max_lanes(grid.counts[lane])) - 1
-        first = grid.depletion[0, lane]
-        below[0, lane] = (
-            density[0, lane] * exp(grid.exponent[0, lane] - top) / max(1.0 - first, 1e-16)
-        )
-        for k in range(last + 1):
-            before, after = max(k - 1, 0), min(k + 1, last)
-            rise = max(y[after, lane] - y[before, lane], 0.0) / (after - before)
-            density[k, lane] *= exp(grid.exponent[k, lane] - top) * rise
-        for k in range(last):
-            inner = density[k, lane] + density[k + 1, lane]
-            outer = density[k - 1, lane] + density[k + 2, lane] if 0 < k < last - 1 else inner
-            below[k + 1, lane] = below[k, lane] + max(13.0 * inner - outer, 0.0) / 24.0
+        # Below the first node the likelihood is taken to be level.
+        first_density = density[0, lane] * exp(grid.exponent[0, lane] - top)
+        below[0, lane] = first_density / max(1.0 - grid.depletion[0, lane], 1e-16)
+
+        for node in range(last + 1):
+            before = max(node - 1, 0)
+            after = min(node + 1, last)
+            rise = max(grid.logit[after, lane] - grid.logit[before, lane], 0.0) / (after - before)
+            density[node, lane] *= exp(grid.exponent[node, lane] - top) * rise
+
+        # Between nodes, the integral of the cubic through the four nearest.
+        for node in range(last):
+            inner = density[node, lane] + density[node + 1, lane]
+            outer = inner
+            if 0 < node < last - 1:
+                outer = density[node - 1, lane] + density[node + 2, lane]
+            below[node + 1, lane] = below[node, lane] + max(13.0 * inner - outer, 0.0) / 24.0
+
+        # Beyond the last node the density goes on falling by the same ratio.
         ratio = min(density[last, lane] / max(density[last - 1, lane], 1e-300), 0.99)
         below[last + 1, lane] = below[last, lane] - density[last, lane] / log(ratio)
-
-
-@inline
-def _hermite(
-    t: float, start: float, end: float, start_slope: float, end_slope: float
-) -> tuple[float, float]:
-    """The cubic through two ends with these slopes, and its own slope, at 0 ≤ t ≤ 1."""
-    cubic = start_slope + end_slope - 2 * (end - start)
-    square = end - start - start_slope - cubic
-    return start + t * (start_slope + t * (square + t * cubic)), start_slope + t * (
-        2 * square + 3 * t * cubic
-    )
-
-
-@step
-def mass_below(
-    values: Array, level: float, lane: int, count: int, below: Array, density: Array
-) -> tuple[float, float]:
-    """A lane's mass where `values` ≤ `level`, and its slope in the level. `values` cross it once."""
-    last = count - 1
-    if values[last, lane] <= level:
-        # Beyond the last node the mass falls as 1/K², and the catch grows as K.
-        tail = (below[count, lane] - below[last, lane]) * (values[last, lane] / level) ** 2
-        return below[count, lane] - tail, 2 * tail / level
-    if values[0, lane] > level:
-        return below[0, lane], 0.0
-    k, above = 0, last
-    while above - k > 1:
-        middle = (k + above) // 2
-        k, above = (middle, above) if values[middle, lane] <= level else (k, middle)
-    start, end = values[k, lane], values[above, lane]
-    # Limited as in a monotone spline, for nodes that rounding has made uneven.
-    start_slope = min(
-        max(end - values[max(k - 1, 0), lane], 0.0) / (2 if k else 1), 3 * (end - start)
-    )
-    end_slope = min(
-        (values[min(k + 2, last), lane] - start) / (2 if above < last else 1), 3 * (end - start)
-    )
-    t, slope = (level - start) / (end - start), end - start
-    for _ in range(3):
-        value, slope = _hermite(t, start, end, start_slope, end_slope)
-        slope = max(slope, 0.01 * (end - start))
-        t = min(max(t - (value - level) / slope, 0.0), 1.0)
-    mass, rate = _hermite(
-        t, below[k, lane], below[above, lane], density[k, lane], density[above, lane]
-    )
-    return min(max(mass, below[k, lane]), below[above, lane]), max(rate, 0.0) / slope
-
-
-@step
-def probability_below(level: float, settings: Settings, grid: Grid) -> tuple[float, float]:
-    """The posterior chance that the catch at a slope of 1 is at most `level`, and its slope."""
-    mass = slope = total = 0.0
-    below, density = grid.below, grid.density
-    for lane in range(len(grid.prior)):
-        count = int(grid.counts[lane])
-        floor, ceiling = 0.0, below[count, lane]
-        if settings.min_depletion > 0:
-            floor = mass_below(grid.depletion, settings.min_depletion, lane, count, below, density)[
-                0
-            ]
-        if settings.max_depletion < 1:
-            ceiling = mass_below(
-                grid.depletion, settings.max_depletion, lane, count, below, density
-            )[0]
-        part, its_slope = mass_below(grid.catch, level, lane, count, below, density)
-        mass, total = mass + min(max(part, floor), ceiling) - floor, total + ceiling - floor
-        slope += its_slope if floor < part < ceiling else 0.0
-    return mass / total, slope / total
-
-
-@step
-def quantile(settings: Settings, grid: Grid) -> float:
-    """The catch at a slope of 1 that has the tuning probability below it, by bracketed Newton."""
-    low, high, level = 0.0, np.inf, 0.0
-    for _ in range(300):
-        chance, slope = probability_below(level, settings, grid)
-        miss = settings.probability - chance
-        if (level == 0 and miss <= 0) or abs(miss) < 1e-9:
-            return level
-        if math.isnan(miss):
-            break
-        low, high = (level, high) if miss > 0 else (low, level)
-        level += miss / slope
-        if not low < level < high:
-            level = (low + high) / 2 if high < np.inf else max(4 * low, 1e-6)
-        if high - low < 1e-10 * low:
-            return level
-    return np.nan

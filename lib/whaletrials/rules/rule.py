@@ -18,54 +18,75 @@ Rule: TypeAlias = Callable[..., Any]
 RuleChoice: TypeAlias = Rule | str | float
 # Any number of rules. A mapping gives each its label.
 RuleChoices: TypeAlias = RuleChoice | Iterable[RuleChoice] | Mapping[str, RuleChoice] | None
-R = TypeVar("R", bound=Rule)
+SomeRule = TypeVar("SomeRule", bound=Rule)
 
 
 @dataclass(frozen=True)
 class Observed:
-    """All that a rule may know when it sets the limit for `year`. Series run oldest first.
+    """All that a rule may know when it sets a limit. Series run oldest first.
 
     In a rule's batch form, every array but the years has a first axis of replicates.
+
+    Attributes:
+        year: the one for which the limit is set.
+        catch_years: every year up to the last, with no gaps.
+        catches: the whales reported in each of those years.
+        survey_years: those of the surveys whose results are in.
+        estimates: the whales that each survey found.
+        cvs: of the estimates. A zero estimate has nan.
+        zero_multipliers: the estimate that one sighting would have given, in whales.
     """
 
     year: int
-    catch_years: Array  # Every year up to the last, with no gaps.
+    catch_years: Array
     catches: Array
-    survey_years: Array  # Of the surveys whose results are in.
+    survey_years: Array
     estimates: Array
-    cvs: Array  # nan where the estimate is zero.
-    zero_multipliers: Array  # The estimate that one sighting would have given.
+    cvs: Array
+    zero_multipliers: Array
 
     def __post_init__(self) -> None:
-        for field in fields(Observed)[1:]:
-            view = np.asarray(getattr(self, field.name)).view()
+        for name in (field.name for field in fields(Observed) if field.name != "year"):
+            view = np.asarray(getattr(self, name)).view()
             view.flags.writeable = False  # A rule must not be able to rewrite the record.
-            object.__setattr__(self, field.name, view)
+            object.__setattr__(self, name, view)
 
     def pick(self, index: int | None) -> "Observed":
-        """One replicate of a batch or, with None, one replicate as a batch."""
-        series = (self.catches, self.estimates, self.cvs, self.zero_multipliers)
-        catches, *surveys = (each[index] for each in series)
-        return Observed(self.year, self.catch_years, catches, self.survey_years, *surveys)
+        """One replicate of a batch, or the reverse.
+
+        Args:
+            index: the replicate's place in the batch. None makes one replicate into a batch.
+        """
+        return Observed(
+            year=self.year,
+            catch_years=self.catch_years,
+            catches=self.catches[index],
+            survey_years=self.survey_years,
+            estimates=self.estimates[index],
+            cvs=self.cvs[index],
+            zero_multipliers=self.zero_multipliers[index],
+        )
 
 
-def vectorised(rule: R) -> R:
-    """Mark a rule that also takes all replicates at once, and then returns a limit for each."""
+def vectorised(rule: SomeRule) -> SomeRule:
+    """Mark a `rule` that also takes all replicates at once, and then returns a limit for each."""
     rule.vectorised = True  # type: ignore[attr-defined]
     return rule
 
 
-def _bare(rule: Rule) -> Rule:
-    return _bare(rule.func) if type(rule) is partial else rule
+def bare(rule: Rule) -> Rule:
+    """A `rule` without any settings that it was given."""
+    return bare(rule.func) if type(rule) is partial else rule
 
 
 def takes_batches(rule: Rule) -> bool:
-    """A wrapper inherits the mark of the rule that it wraps, whatever it does itself."""
-    marks = (
-        getattr(each, "vectorised", False)
-        for each in (_bare(rule), getattr(_bare(rule), "__wrapped__", None))
-    )
-    return [mark is True for mark in marks] == [True, False]
+    """Whether a `rule` has been marked as `vectorised`."""
+    function = bare(rule)
+    is_marked = getattr(function, "vectorised", False) is True
+    # A wrapper inherits the mark of the rule that it wraps, whatever it does itself.
+    wrapped = getattr(function, "__wrapped__", None)
+    mark_is_inherited = getattr(wrapped, "vectorised", False) is True
+    return is_marked and not mark_is_inherited
 
 
 def _signature(rule: Rule) -> inspect.Signature:
@@ -76,43 +97,48 @@ def _signature(rule: Rule) -> inspect.Signature:
 
 
 def name_of(rule: Rule) -> str:
-    """A rule's name, with any settings that it was given."""
-    name = getattr(_bare(rule), "__name__", type(_bare(rule)).__name__).strip("<>")
-    given = ", ".join(f"{key}={value}" for key, value in getattr(rule, "keywords", {}).items())
+    """The name of a `rule`, with any settings that it was given."""
+    function = bare(rule)
+    name = getattr(function, "__name__", type(function).__name__).strip("<>")
+    settings = getattr(rule, "keywords", {})
+    given = ", ".join(f"{setting}={value}" for setting, value in settings.items())
     return f"{name}({given})" if given else name
 
 
 def settings_of(rule: Rule) -> list[str]:
-    """The names of a rule's settings."""
-    parameters = list(_signature(rule).parameters.values())[1:]
+    """The names of the settings of a `rule`: every parameter after the observations."""
+    parameters = list(_signature(rule).parameters.values())
     return [
-        each.name for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        parameter.name
+        for parameter in parameters[1:]
+        if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
     ]
 
 
-def with_settings(rule: Rule, **settings: Any) -> Rule:
-    """The rule with some of its settings changed."""
+def with_settings(rule: Rule, **settings: object) -> Rule:
+    """The `rule` with some of its `settings` changed. One that it does not have is refused."""
     parameters = _signature(rule).parameters.values()
-    if not any(each.kind == each.VAR_KEYWORD for each in parameters):
-        for name in settings.keys() - settings_of(rule):
+    takes_any_name = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters)
+    for name in settings:
+        if not takes_any_name and name not in settings_of(rule):
             raise unknown(f"setting of {name_of(rule)}", name, settings_of(rule))
     return partial(rule, **settings) if settings else rule
 
 
-def check_rule(rule: Any) -> Rule:
-    """The rule, if it can be called with observations alone."""
+def check_rule(rule: Rule) -> Rule:
+    """The `rule`, if it can be called with observations alone."""
     try:
         _signature(rule).bind(None)
     except (TypeError, ValueError) as error:
-        form = (
-            "a function like `def rule(observed, *, setting=1.0)`, with a default for each setting"
-        )
-        raise InputError(f"The rule {name_of(rule)} must be {form}: {error}.") from None
+        raise InputError(
+            f"The rule {name_of(rule)} must be a function like `def rule(observed, *, setting=1.0)`, "
+            f"with a default for each setting: {error}."
+        ) from None
     return rule
 
 
-def as_limit(value: Any) -> float:
-    """What a rule returned, if it is a limit."""
+def as_limit(value: object) -> float:
+    """The `value` that a rule returned, if it is a limit in whales a year."""
     number = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
     if not (isinstance(number, Real) and 0 <= float(number) < math.inf):
         raise ValueError(f"a limit must be a finite number, 0 or more, not {value!r}")
@@ -126,9 +152,14 @@ def apply(
     replicates: Sequence[int],
     parse: Callable[[Any], Any] = as_limit,
 ) -> Array:
-    """The limit in each replicate. A failure stops the run, and says where (counting from 1).
+    """The limit in each replicate, in whales a year. A failure stops the run, and says where.
 
-    `parse` checks what a rule that takes one replicate at a time returns.
+    Args:
+        rule: it is given the whole batch if it can take one.
+        observed: a batch.
+        trial: its name, for a message.
+        replicates: the number of each in the batch, from 0. A message counts from 1.
+        parse: it checks what a rule returns for one replicate.
     """
     if takes_batches(rule):
         try:
@@ -139,13 +170,13 @@ def apply(
             raise
         except (Exception, SystemExit):
             pass  # Taking the replicates one at a time finds the one at fault.
-    found = []
+    one_by_one = []
     for index, replicate in enumerate(replicates):
         try:
-            found.append(parse(rule(observed.pick(index))))
+            one_by_one.append(parse(rule(observed.pick(index))))
         except (Exception, SystemExit) as error:
             raise RunError(
                 f"The rule {name_of(rule)} failed in trial {trial}, replicate {replicate + 1}, "
                 f"year {observed.year}. {type(error).__name__}: {error}"
             ) from error
-    return np.array(found)
+    return np.array(one_by_one)

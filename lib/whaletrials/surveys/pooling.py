@@ -1,4 +1,7 @@
-"""One estimate for several areas, from the surveys of each (Allison et al. 2022, section E)."""
+"""One estimate for several areas, from the surveys of each (Allison et al. 2022, section E).
+
+A survey's values are [3, replicate]: its estimate in whales, its CV, and its zero multiplier.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,10 +14,12 @@ from whaletrials.numerics.kernel import Array
 
 @dataclass(frozen=True)
 class Pool:
-    """An estimate for several areas, dated `year`: Σ weight × estimate over its parts.
+    """An estimate for several areas: Σ weight × estimate over its parts.
 
-    Each part is (area, year of its survey, weight). Repeats of an area have one weight, and are first
-    made one by `repeats_pooled`. It is in hand once all of its parts are.
+    Attributes:
+        year: its date. It is in hand once all of its parts are.
+        parts: each is (area, year of its survey, weight). Repeats of an area have one weight, and are
+            first made one by `repeats_pooled`.
     """
 
     year: int
@@ -22,49 +27,68 @@ class Pool:
 
 
 def mean_year(years: Iterable[int]) -> int:
-    """The date of surveys taken together: their mean year, or the later of the two nearest."""
+    """The date of surveys taken together: the mean of their `years`, or the later of the two nearest."""
     return math.floor(np.mean(list(years)) + 0.5)
 
 
 def cycles(surveyed: Mapping[str, Iterable[int]], interval: int) -> list[Pool]:
-    """Sets of one survey of each area, within `interval` years of each other, in order of time.
+    """Sets of one survey of each area, in order of time.
 
     The closest sets are made first, and no survey serves twice.
+
+    Args:
+        surveyed: the years in which each area was surveyed.
+        interval: the most years between the first and the last survey of a set.
     """
-    spare, pools = {area: sorted(set(years)) for area, years in surveyed.items()}, []
+    unused = {area: sorted(set(years)) for area, years in surveyed.items()}
+    pools = []
     for spread in range(interval + 1):
-        for first in sorted({year for years in spare.values() for year in years}):
-            inside = {
-                a: [y for y in years if 0 <= y - first <= spread] for a, years in spare.items()
+        for first in sorted(set().union(*unused.values())):
+            in_reach = {
+                area: [year for year in years if first <= year <= first + spread]
+                for area, years in unused.items()
             }
-            if all(inside.values()):
-                parts = tuple((area, years[-1], 1.0) for area, years in inside.items())
-                pools.append(Pool(mean_year(year for _, year, _ in parts), parts))
-                for area, year, _ in parts:
-                    spare[area].remove(year)
+            if not all(in_reach.values()):
+                continue
+            chosen = {area: years[-1] for area, years in in_reach.items()}
+            parts = tuple((area, year, 1.0) for area, year in chosen.items())
+            pools.append(Pool(year=mean_year(chosen.values()), parts=parts))
+            for area, year in chosen.items():
+                unused[area].remove(year)
     return sorted(pools, key=lambda pool: pool.year)
 
 
 def pooled(parts: Sequence[Array], weights: Sequence[Array | float]) -> Array:
-    """The weighted sum of independent estimates, each [3, replicate]: CV² = Σ(w O CV)²/(Σ w O)²."""
-    sizes, cvs, multipliers = np.stack(parts, axis=1)
-    share = np.array([np.broadcast_to(weight, sizes.shape[1:]) for weight in weights])
-    total = (share * sizes).sum(axis=0)
-    error = np.sqrt(np.nansum((share * sizes * cvs) ** 2, axis=0))
-    return np.stack(
-        [total, error / np.where(total > 0, total, np.nan), (share * multipliers).mean(axis=0)]
-    )
+    """The weighted sum of independent estimates O, with CV² = Σ(w O CV)²/(Σ w O)².
+
+    Args:
+        parts: the values of each survey.
+        weights: w for each survey. It may differ by replicate.
+    """
+    estimates, cvs, multipliers = np.stack(parts, axis=1)
+    shares = np.array([np.broadcast_to(weight, estimates.shape[1:]) for weight in weights])
+    total = (shares * estimates).sum(axis=0)
+    standard_error = np.sqrt(np.nansum((shares * estimates * cvs) ** 2, axis=0))
+    cv = standard_error / np.where(total > 0, total, np.nan)
+    multiplier = (shares * multipliers).mean(axis=0)
+    return np.stack([total, cv, multiplier])
 
 
 def repeats_pooled(repeats: Sequence[Array]) -> Array:
-    """Estimates of one area as one: their logs, weighted by 1/CV². With a zero among them, their mean.
+    """The values of several `repeats` of one area's survey, as one.
 
-    Weighting the estimates themselves by their variances would favour whichever happened to be low.
+    Their logs are weighted by 1/CV². Weighting the estimates themselves by their variances would favour
+    whichever happened to be low. With a zero among them, their plain mean is taken.
     """
     if len(repeats) == 1:
         return repeats[0]
-    sizes, cvs, multipliers = np.stack(repeats, axis=1)
-    precision = 1 / np.maximum(cvs, 1e-100) ** 2
-    total, logs = precision.sum(axis=0), np.log(np.maximum(sizes, 1e-300))
-    weighted = np.exp((precision * logs).sum(axis=0) / total), total**-0.5, multipliers.mean(axis=0)
-    return np.where(np.isnan(total), pooled(repeats, [1 / len(repeats)] * len(repeats)), weighted)
+    estimates, cvs, multipliers = np.stack(repeats, axis=1)
+    precisions = 1 / np.maximum(cvs, 1e-100) ** 2
+    precision = precisions.sum(axis=0)
+    logs = np.log(np.maximum(estimates, 1e-300))
+    estimate = np.exp((precisions * logs).sum(axis=0) / precision)
+    weighted = np.stack([estimate, precision**-0.5, multipliers.mean(axis=0)])
+
+    plain_mean = pooled(repeats, weights=[1 / len(repeats)] * len(repeats))
+    has_a_zero = np.isnan(precision)  # A zero estimate has no CV.
+    return np.where(has_a_zero, plain_mean, weighted)
