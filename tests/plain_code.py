@@ -68,7 +68,7 @@ def unexplained_parameters(function, docstring):
         return []
     names = [part.arg for part in ast.walk(function.args) if isinstance(part, ast.arg)]
     words = set(re.findall(r"\w+", docstring))
-    return [name for name in names if name not in words and name not in ("self", "cls")]
+    return [name for name in names if name not in words and name not in ("self", "cls", "_")]
 
 
 def faults(source):

@@ -18,7 +18,7 @@ _forward_old_names()
 if TYPE_CHECKING:
     from whaletrials import onestock as own_stock  # noqa: F401
     from whaletrials.advice.announced import announced_limits as announced_limits
-    from whaletrials.advice.limit import catch_limit as catch_limit
+    from whaletrials.advice.limits import catch_limit as catch_limit
     from whaletrials.errors import DataWarning as DataWarning
     from whaletrials.errors import InputError as InputError
     from whaletrials.errors import RunError as RunError
@@ -56,7 +56,7 @@ if TYPE_CHECKING:
     from whaletrials.studies.gray import strike as strike
     from whaletrials.studies.gray.pcfg import status as status
     from whaletrials.trials.catalogue import resolve as resolve
-    from whaletrials.trials.single_stock import Monitoring as Monitoring
+    from whaletrials.trials.monitoring import Monitoring as Monitoring
     from whaletrials.trials.single_stock import run_trials as run_trials
     from whaletrials.trials.tuning import tune as tune
     from whaletrials.trials.verdicts import provisional as provisional

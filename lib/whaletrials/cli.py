@@ -157,7 +157,7 @@ def _report(arguments: argparse.Namespace) -> int:
 
 def _limit(arguments: argparse.Namespace) -> int:
     """Compute a catch limit, by the Catch Limit Algorithm or another rule."""
-    from whaletrials.advice.limit import catch_limit
+    from whaletrials.advice.limits import catch_limit
 
     names = ("tuning", "rule", "area", "cascade", "cap", "sex_ratio", "phase_out", "cycle")
     options = {name: getattr(arguments, name) for name in names}

@@ -4,7 +4,7 @@ import numpy as np
 from tests.benchmarks._timing import cpu_seconds
 from tests.gray import scalar_rangewide as scalar
 
-from whaletrials.fitting.optimiser import perturb
+from whaletrials.fitting.local import perturb
 from whaletrials.studies.gray import rangewide
 from whaletrials.studies.gray.rangewide import fit, model
 

@@ -6,17 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from whaletrials.fitting.optimiser import (
-    Local,
-    Minimum,
-    distinct,
-    from_residuals,
-    minimise,
-    penalised,
-    perturb,
-    polish,
-    slopes,
-)
+from whaletrials.fitting.local import Local, from_residuals, penalised, perturb, slopes
+from whaletrials.fitting.optimiser import Minimum, distinct, minimise, polish
 
 WIDE = np.full(2, -10.0), np.full(2, 10.0)
 

@@ -9,7 +9,8 @@ from whaletrials.population.equilibrium import Productivity, solve_compensation
 from whaletrials.population.life_history import life_history
 from whaletrials.population.single_stock import MATURE, ONE_PLUS, Stock, sustainable_yield
 from whaletrials.studies import yields
-from whaletrials.trials.single_stock import STANDARD_LIFE, capacity_for
+from whaletrials.trials.single_stock import capacity_for
+from whaletrials.trials.standard import STANDARD_LIFE
 
 seeds = st.integers(0, 10**6)
 

@@ -7,7 +7,7 @@ from whaletrials.population.life_history import life_history
 from whaletrials.population.single_stock import ONE_PLUS
 from whaletrials.studies import own_stock
 from whaletrials.trials.catalogue import resolve
-from whaletrials.trials.single_stock import Monitoring
+from whaletrials.trials.monitoring import Monitoring
 
 LIFE = life_history([0.08], 6, 0, 3.82, 0.79, 25)
 CATCHES = pd.DataFrame({"year": range(1950, 1970), "catch": 350})

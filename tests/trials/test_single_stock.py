@@ -9,7 +9,7 @@ from whaletrials.studies import cla_review
 from whaletrials.surveys.sightings import Sightings
 from whaletrials.trials import statistics
 from whaletrials.trials.catalogue import resolve
-from whaletrials.trials.single_stock import Monitoring
+from whaletrials.trials.monitoring import Monitoring
 
 
 def share(observed, *, rate=0.01):
@@ -164,7 +164,7 @@ def test_percentiles_follow_the_iwc_and_their_error_is_the_bootstraps():
 def test_published_values_find_their_rows_whatever_the_type_of_a_key():
     ours = pd.DataFrame({"variant": ["1", "1 mine", None], "statistic": "x", "value": 0.0})
     theirs = pd.DataFrame({"variant": [1], "statistic": "x", "published": 2.0})
-    assert comparison.with_published(ours, theirs)["published"].fillna(0).tolist() == [2, 0, 0]
+    assert comparison.published_for(ours, theirs)["published"].fillna(0).tolist() == [2, 0, 0]
 
 
 def test_a_survey_has_the_same_error_whichever_other_years_are_surveyed():

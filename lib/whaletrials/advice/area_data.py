@@ -1,10 +1,16 @@
-"""A user's catches and surveys, as managers see them for any set of areas."""
+"""A user's catches and surveys, as managers see them for any set of areas.
 
-from collections.abc import Sequence
+A row may be for several areas together, under a label such as EG+WI. So a label is treated as a set of
+areas, whatever their order, case and spacing.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from whaletrials.advice.areas import UNNAMED
 from whaletrials.errors import MOST_YEARS, InputError, listed, unknown
 from whaletrials.files import series
 from whaletrials.files.choices import Source, parse_choices
@@ -12,23 +18,32 @@ from whaletrials.files.reading import reading_of, remark, warn
 from whaletrials.files.table import refuse
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.steps import SEXES
-from whaletrials.surveys.pooling import cycles, pooled, repeats_pooled
+from whaletrials.surveys.pooling import Pool, cycles, pooled, repeats_pooled
 from whaletrials.surveys.series import Series
 from whaletrials.trials.management import Areas
 from whaletrials.trials.record import Record, past_estimates
 
 MOST_SURVEYS = 500
 _VALUES = ["estimate", "cv", "zero_multiplier"]
+_AreaSet: TypeAlias = frozenset[str]
 
 
-def _parts(label: str) -> frozenset[str]:
-    return frozenset("".join(label.casefold().split()).split("+"))
+def _areas_in(*labels: str) -> _AreaSet:
+    """The areas that some labels name."""
+    text = "".join("+".join(labels).casefold().split())
+    return frozenset(text.split("+") if labels else ())
 
 
 class AreaData:
-    """All that was known before `year`. With the one area "", the tables must hold a single one.
+    """All that was known before a year.
 
-    A row may be for several areas together, as in EG+WI.
+    Args:
+        catches: their table, or None for a rule that needs none.
+        surveys: their table.
+        year: that of the limit. With None, it is the year after the last of the data.
+        areas: all that will be asked about. If that is just `UNNAMED`, the tables must hold one area.
+        cycle: the most years between surveys of different areas that are pooled.
+        needs_cv: whether every estimate must have a CV.
     """
 
     def __init__(
@@ -40,176 +55,204 @@ class AreaData:
         cycle: int,
         needs_cv: bool,
     ) -> None:
-        self._cycle, self._records = cycle, dict[Areas, Record]()
-        self._named, self._whole = areas[0] != "", _parts("+".join(areas))
-        self._seen = series.read_surveys(surveys, () if self._named else None, needs_cv=needs_cv)
-        self._taken = pd.DataFrame({"year": [], "sex": [], "catch": []}).astype({"year": int})
-        if catches is not None:
-            wide = set(areas) if set(areas) <= set(parse_choices(catches).columns) else ()
-            self._taken = (
-                series.read_catches(catches, wide, [series.HUNT])
-                if self._named
-                else series.read_catches(catches)
-            )
-        self._has_catches = catches is not None
-        tables = [self._taken, self._seen] if self._has_catches else [self._seen]
-        self.year = year = year or 1 + int(max(max(table["year"], default=0) for table in tables))
+        self._cycle = cycle
+        self._records: dict[Areas, Record] = {}
+        self._all_areas = _areas_in(*areas)
+        are_named = areas[0] != UNNAMED
+
+        self._surveys = series.read_surveys(surveys, () if are_named else None, needs_cv=needs_cv)
+        self._catches = _read_catches(catches, areas if are_named else None)
+        tables = [self._surveys] if catches is None else [self._catches, self._surveys]
         self.readings = tuple(map(reading_of, tables))
-        for table in tables if self._named else ():
-            self._check_areas(table, areas)
-            self._list_other_areas(table)
-        if self._has_catches and not self._named:
-            series.check_same_area(self._taken, self._seen)
-        self._years = range(min([year - 1, *self._within(self._taken, self._whole)["year"]]), year)
+        self.year = year or 1 + int(max(max(table["year"], default=0) for table in tables))
+
+        if are_named:
+            for table in tables:
+                self._check_areas(table, areas)
+                self._list_other_areas(table)
+        elif catches is not None:
+            series.check_same_area(self._catches, self._surveys)
+
+        catch_years = self._past_catches_in(self._all_areas)["year"]
+        self._years = range(min([self.year - 1, *catch_years]), self.year)
         if len(self._years) > MOST_YEARS:
             raise InputError(
-                f"year: {year} is over the limit of {MOST_YEARS:,} years after the first catch."
+                f"year: {self.year} is over the limit of {MOST_YEARS:,} years after the first catch."
             )
 
-    def _check_areas(self, table: pd.DataFrame, areas: Sequence[str]) -> None:
-        if "area" not in table:
-            warn(
-                table,
-                "it has no column of areas, so all of it is taken to be for "
-                f"{'+'.join(dict.fromkeys(areas))}.",
+    def record(self, areas: Areas) -> Record:
+        """What a rule is told of these `areas` together. It raises if they have no estimate."""
+
+        def catches() -> Array:
+            return series.catch_array(self._catches_of(areas), self._years).sum(axis=2)
+
+        if areas not in self._records:
+            estimates = past_estimates(self._estimates(areas), first_limit=self.year)
+            self._records[areas] = Record(
+                first_year=self._years.start,
+                catches=catches,
+                surveys=Series(estimates, replicates=1),
             )
-            return
-        refuse(table, table["area"] == "", "area", "the cell is empty")
-        known = frozenset().union(*map(_parts, table["area"].unique()))
-        missing = [area for area in dict.fromkeys(areas) if not _parts(area) <= known]
-        if missing and (table is self._seen or len(missing) == len(set(areas))):
-            raise InputError(
-                f"{table.attrs['source']}: {unknown('area', missing[0], table['area'].unique())}"
-            )
-        if missing:
-            warn(
-                table,
-                f"it has no row for {listed(missing)}, where no whale is then taken to have been caught.",
-            )
-
-    def _list_other_areas(self, table: pd.DataFrame) -> None:
-        """Catches under a label that no survey has may well be those of a misspelt area."""
-        if "area" not in table:
-            return
-        outside = np.array([not parts <= self._whole for parts in self._labels(table)], bool)
-        others = table[outside]
-        if others.empty:
-            return
-        remark(table, f"has rows for other areas, which are left out: {series.by_area(others)}.")
-        if table is self._taken:
-            surveyed = frozenset().union(*self._labels(self._seen))
-            unknown_area = np.array([not parts <= surveyed for parts in self._labels(others)], bool)
-            unsurveyed = others[unknown_area & (others["catch"] > 0)]
-            if len(unsurveyed):
-                warn(
-                    table,
-                    f"these catches are left out, and no survey has their area: "
-                    f"{series.by_area(unsurveyed)}. If a label is misspelt, the limit is wrong. If "
-                    "not, keep only the rows that are wanted, with the choice area==NAME,NAME.",
-                )
-
-    def _labels(self, table: pd.DataFrame) -> pd.Series:
-        labels = table["area"] if "area" in table else pd.Series("+".join(self._whole), table.index)
-        return labels.map({label: _parts(label) for label in labels.unique()}).astype(object)
-
-    def _within(self, table: pd.DataFrame, wanted: frozenset[str]) -> pd.DataFrame:
-        return table[
-            (table["year"] < self.year)
-            & np.array([own <= wanted for own in self._labels(table)], bool)
-        ]
-
-    def _catches(self, areas: Areas) -> pd.DataFrame:
-        wanted, table = _parts("+".join(areas)), self._taken
-        split = np.array(
-            [bool(own & wanted) and not own <= wanted for own in self._labels(table)], bool
-        )
-        cause = (
-            f"this catch is partly outside {'+'.join(areas)}, and the table does not say how much"
-        )
-        refuse(table, split & (table["catch"] > 0) & (table["year"] < self.year), None, cause)
-        return self._within(table, wanted)
+        return self._records[areas]
 
     def by_sex(self, areas: Areas) -> Array:
-        """[year, sex, 1]: the whales of known sex."""
-        rows = self._catches(areas)
+        """[year, sex, 1]: the whales of known sex that were caught in these `areas`."""
+        rows = self._catches_of(areas)
         return series.catch_array(rows[rows["sex"].isin(SEXES)], self._years).swapaxes(1, 2)
 
     def surveys_of(self, area: str) -> pd.DataFrame:
-        """The rows, of any year, for just this area or these areas together."""
-        return self._seen[np.array([own == _parts(area) for own in self._labels(self._seen)], bool)]
-
-    def _pooled(self, areas: Areas) -> pd.DataFrame:
-        """Sums of one survey of each area. Repeats within an area and year are first made one."""
-        own = {area: self.surveys_of(area).query(f"year < {self.year}") for area in areas}
-        pools, rows = cycles({area: table["year"] for area, table in own.items()}, self._cycle), []
-        for pool in pools:
-            parts = [
-                own[area].loc[own[area]["year"] == year, _VALUES].to_numpy(float)
-                for area, year, _ in pool.parts
-            ]
-            summed = pooled(
-                [repeats_pooled(list(part[..., None])) for part in parts], [1.0] * len(parts)
-            )
-            rows.append((pool.year, *summed[:, 0]))
-        used = {part[:2] for pool in pools for part in pool.parts}
-        spare = sorted(
-            {(y, a) for a, table in own.items() for y in table["year"] if (a, y) not in used}
-        )
-        if spare and (pools or len(self.surveys_of("+".join(areas)))):
-            unmatched = listed(f"{area} in {year}" for year, area in spare)
-            warn(
-                self._seen,
-                f"the estimates for {'+'.join(areas)} leave out {unmatched}, with no spare "
-                f"survey of each other area within {self._cycle} years.",
-            )
-        return pd.DataFrame(rows, columns=["year", *_VALUES])
-
-    def _estimates(self, areas: Areas) -> pd.DataFrame:
-        label, source = "+".join(areas), self._seen.attrs["source"]
-        found = self.surveys_of(label).query(f"year < {self.year}")
-        if areas[1:] and len(sums := self._pooled(areas)):
-            cause = (
-                "the surveys of its parts give an estimate for {year} too. Keep one or the other"
-            )
-            refuse(found, found["year"].isin(sums["year"]), "area", cause)
-            found = pd.concat([found, sums]) if len(found) else sums
-        if found.empty and areas[1:]:
-            dates = "; ".join(f"{a} {listed(self.surveys_of(a)['year'], 'never')}" for a in areas)
-            raise InputError(
-                f"{source}: {label} has no surveys within one cycle of {self._cycle} years of "
-                f"each other before {self.year} ({dates})."
-            )
-        if found.empty:
-            raise InputError(
-                f"year: {source} has no survey{f' of {label}' if label else ''} before "
-                f"{self.year}, and a limit needs one."
-            )
-        if len(found) > MOST_SURVEYS:
-            raise InputError(
-                f"{source}: {len(found):,} surveys is over the limit of {MOST_SURVEYS}."
-            )
-        return found
-
-    def record(self, areas: Areas) -> Record:
-        """What a rule is told of these areas together. Raises if they have no estimate."""
-        if areas not in self._records:
-            surveys = Series(past_estimates(self._estimates(areas), self.year), 1)
-
-            def catches() -> Array:
-                return series.catch_array(self._catches(areas), self._years).sum(axis=2)
-
-            self._records[areas] = Record(self._years.start, catches, surveys)
-        return self._records[areas]
+        """The rows, of any year, for just this `area`, or for just these areas together."""
+        wanted = _areas_in(area)
+        return self._surveys[self._rows_where(self._surveys, lambda areas: areas == wanted)]
 
     def remarks(self, by_cla: bool) -> list[str]:
-        """What had to be assumed about the years."""
-        past, last, found = self._within(self._taken, self._whole), self.year - 1, []
-        if any((table["year"] >= self.year).any() for table in (self._taken, self._seen)):
-            found.append(f"Catches and surveys from {self.year} on are not used.")
+        """What had to be assumed about the years. If the limit is `by_cla`, it needs some catch."""
+        remarks = []
+        if any((table["year"] >= self.year).any() for table in (self._catches, self._surveys)):
+            remarks.append(f"Catches and surveys from {self.year} on are not used.")
+        past = self._past_catches_in(self._all_areas)
+        last_year = self.year - 1
         if by_cla and not past["catch"].any():
-            found.append(f"There is no catch, so the algorithm assumes one whale in {last}.")
-        elif len(past) and (end := past["year"].max()) < last:
-            found.append(
-                f"The catch series ends in {end}; the missing years up to {last} count as zero."
+            remarks.append(f"There is no catch, so the algorithm assumes one whale in {last_year}.")
+        elif early_end := series.early_end(past, last_year):
+            remarks.append(f"The catch series {early_end}")
+        return remarks
+
+    def _rows_where(self, table: pd.DataFrame, test: Callable[[_AreaSet], bool]) -> Array:
+        """Whether the areas of each row pass a test. A table with no areas is for all of them."""
+        if "area" not in table:
+            return np.full(len(table), test(self._all_areas))
+        passes = {label: test(_areas_in(label)) for label in table["area"].unique()}
+        return table["area"].map(passes).to_numpy(bool)
+
+    def _check_areas(self, table: pd.DataFrame, areas: Sequence[str]) -> None:
+        """Every area needs surveys. It may lack catches, so long as another area has some."""
+        areas = list(dict.fromkeys(areas))
+        if "area" not in table:
+            warn(
+                table,
+                f"it has no column of areas, so all of it is taken to be for {'+'.join(areas)}.",
             )
-        return found
+            return
+        refuse(table, table["area"] == "", "area", "the cell is empty")
+        labels = table["area"].unique()
+        missing = [area for area in areas if not _areas_in(area) <= _areas_in(*labels)]
+        if not missing:
+            return
+        if table is self._surveys or missing == areas:
+            raise InputError(f"{table.attrs['source']}: {unknown('area', missing[0], labels)}")
+        warn(
+            table,
+            f"it has no row for {listed(missing)}, where no whale is then taken to have been caught.",
+        )
+
+    def _list_other_areas(self, table: pd.DataFrame) -> None:
+        others = table[self._rows_where(table, lambda areas: not areas <= self._all_areas)]
+        if others.empty:
+            return
+        remark(table, f"has rows for other areas, which are left out: {series.by_area(others)}.")
+        if table is not self._catches:
+            return
+        # Catches under a label that no survey has may well be those of a misspelt area.
+        surveyed = self._all_areas
+        if "area" in self._surveys:
+            surveyed = _areas_in(*self._surveys["area"].unique())
+        has_no_survey = self._rows_where(others, lambda areas: not areas <= surveyed)
+        unsurveyed = others[has_no_survey & (others["catch"] > 0)]
+        if len(unsurveyed):
+            warn(
+                table,
+                f"these catches are left out, and no survey has their area: "
+                f"{series.by_area(unsurveyed)}. If a label is misspelt, the limit is wrong. If "
+                "not, keep only the rows that are wanted, with the choice area==NAME,NAME.",
+            )
+
+    def _past_catches_in(self, wanted: _AreaSet) -> pd.DataFrame:
+        is_inside = self._rows_where(self._catches, lambda areas: areas <= wanted)
+        return self._catches[is_inside & (self._catches["year"] < self.year)]
+
+    def _catches_of(self, areas: Areas) -> pd.DataFrame:
+        """The past catches in these areas. One that lies across their border is refused."""
+        table = self._catches
+        wanted = _areas_in(*areas)
+        is_split = self._rows_where(table, lambda row: bool(row & wanted) and not row <= wanted)
+        refuse(
+            table,
+            broken=is_split & (table["catch"] > 0) & (table["year"] < self.year),
+            column=None,
+            cause=f"this catch is partly outside {'+'.join(areas)}, and the table does not say how much",
+        )
+        return self._past_catches_in(wanted)
+
+    def _past_surveys_of(self, area: str) -> pd.DataFrame:
+        return self.surveys_of(area).query(f"year < {self.year}")
+
+    def _estimates(self, areas: Areas) -> pd.DataFrame:
+        """Those for these areas together: the table's own, and sums of the surveys of each."""
+        label = "+".join(areas)
+        estimates = self._past_surveys_of(label)
+        if len(areas) > 1 and len(sums := self._sums(areas)):
+            refuse(
+                estimates,
+                broken=estimates["year"].isin(sums["year"]),
+                column="area",
+                cause="the surveys of its parts give an estimate for {year} too. Keep one or the other",
+            )
+            estimates = pd.concat([estimates, sums]) if len(estimates) else sums
+
+        source = self._surveys.attrs["source"]
+        if estimates.empty and len(areas) > 1:
+            dates = [f"{area} {listed(self.surveys_of(area)['year'], 'never')}" for area in areas]
+            raise InputError(
+                f"{source}: {label} has no surveys within one cycle of {self._cycle} years of "
+                f"each other before {self.year} ({'; '.join(dates)})."
+            )
+        if estimates.empty:
+            of_area = f" of {label}" if label else ""
+            raise InputError(
+                f"year: {source} has no survey{of_area} before {self.year}, and a limit needs one."
+            )
+        if len(estimates) > MOST_SURVEYS:
+            raise InputError(
+                f"{source}: {len(estimates):,} surveys is over the limit of {MOST_SURVEYS}."
+            )
+        return estimates
+
+    def _sums(self, areas: Areas) -> pd.DataFrame:
+        """Sums of one survey of each area, with a warning for any survey that is in none."""
+        surveys = {area: self._past_surveys_of(area) for area in areas}
+        pools = cycles({area: table["year"] for area, table in surveys.items()}, self._cycle)
+
+        made = {(year, area) for area, table in surveys.items() for year in table["year"]}
+        used = {(year, area) for pool in pools for area, year, _ in pool.parts}
+        label = "+".join(areas)
+        # With no estimate at all there will be an error, which says more.
+        has_estimates = bool(pools) or len(self.surveys_of(label)) > 0
+        if made != used and has_estimates:
+            left_out = listed(f"{area} in {year}" for year, area in sorted(made - used))
+            warn(
+                self._surveys,
+                f"the estimates for {label} leave out {left_out}, with no spare "
+                f"survey of each other area within {self._cycle} years.",
+            )
+        rows = [(pool.year, *_summed(pool, surveys)) for pool in pools]
+        return pd.DataFrame(rows, columns=["year", *_VALUES])
+
+
+def _read_catches(source: Source | None, areas: Sequence[str] | None) -> pd.DataFrame:
+    if source is None:
+        return pd.DataFrame({"year": [], "sex": [], "catch": []}).astype({"year": int})
+    if areas is None:
+        return series.read_catches(source)
+    has_a_column_for_each = set(areas) <= set(parse_choices(source).columns)
+    return series.read_catches(source, set(areas) if has_a_column_for_each else (), [series.HUNT])
+
+
+def _summed(pool: Pool, surveys: dict[str, pd.DataFrame]) -> Array:
+    """The values of a pool. Repeats within an area and year are first made one."""
+    parts = []
+    for area, year, _ in pool.parts:
+        table = surveys[area]
+        repeats = table.loc[table["year"] == year, _VALUES].to_numpy(float)
+        parts.append(repeats_pooled([values[:, None] for values in repeats]))
+    return pooled(parts, weights=[1.0] * len(parts))[:, 0]

@@ -1,115 +1,174 @@
-"""The Catch Limit Algorithm's limit to a stated accuracy, with the posterior behind it."""
+"""The Catch Limit Algorithm's limit to a stated accuracy, with the posterior behind it.
+
+In a trial the algorithm runs once on a coarse grid. For a real limit the grid is refined until the limit
+settles.
+"""
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from whaletrials.errors import InputError, RunError
 from whaletrials.numerics.kernel import Array
-from whaletrials.rules import cla_posterior
 from whaletrials.rules.cla import Tuning, nominal_limits
-from whaletrials.rules.cla_posterior import Grid
+from whaletrials.rules.cla_posterior import PosteriorGrid, new_grid
+from whaletrials.rules.cla_quantile import probability_below
 from whaletrials.rules.rule import Observed
 from whaletrials.running.progress import announce_compiling
 
-_FIRST_LANES, _FIRST_STEP = 32, 0.1
+_FIRST_LANES = 32
+_MOST_LANES = 512
+_FIRST_STEP = 0.1
+_MOST_UNRESOLVED = 1e-3  # As a share of the posterior.
 _NODES = ["productivity", "depletion", "carrying_capacity", "catch", "weight"]
 announce_compiling()
 
 
 @dataclass(frozen=True, eq=False)
 class Nominal:
-    """A limit before any adjustment."""
+    """A limit before any adjustment.
+
+    Attributes:
+        limit: in whales a year.
+        error: its change at the last refinement of the grid.
+        converged: whether that was within the tuning's tolerance.
+        probability_protected: the chance that depletion is at or below the protection level.
+        posterior: a row for each node of the grid.
+        remark: anything that must be said of it.
+    """
 
     limit: float
-    error: float = 0.0  # Its change at the last refinement of the grid.
+    error: float = 0.0
     converged: bool = True
     probability_protected: float | None = None
     posterior: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_NODES))
     remark: str = ""
 
 
+class _Refined(NamedTuple):
+    limit: float
+    error: float
+    converged: bool
+    grid: PosteriorGrid
+
+
 def precise_limit(observed: Observed, tuning: Tuning, precision: Array | None = None) -> Nominal:
-    """The limit for one set of observations. `precision` is from `precision_of`."""
+    """The limit from one `observed` record under a `tuning`. Any `precision` is from `precision_of`."""
     if not observed.estimates.any():
-        return Nominal(
-            0.0, remark="No estimate is above zero, so the limit is 0 and there is no posterior."
-        )
-    limit, error, converged, grid = _refine(observed, tuning, precision)
+        remark = "No estimate is above zero, so the limit is 0 and there is no posterior."
+        return Nominal(limit=0.0, remark=remark)
+    refined = _refine(observed, tuning, precision)
     remark = ""
-    if not converged:
+    if not refined.converged:
         remark = (
-            f"The integration did not converge: its last refinement moved the limit by {error:.2g}."
+            "The integration did not converge: its last refinement moved the limit by "
+            f"{refined.error:.2g}."
         )
         warnings.warn(remark, RuntimeWarning, stacklevel=2)
-    protected = cla_posterior.probability_below(0.0, tuning.settings(_FIRST_STEP), grid)[0]
-    return Nominal(limit, error, converged, protected, _posterior(grid, tuning), remark)
+    # The control law gives no catch just where the stock is protected.
+    protected, _ = probability_below(0.0, tuning.settings(_FIRST_STEP), refined.grid)
+    return Nominal(
+        limit=refined.limit,
+        error=refined.error,
+        converged=refined.converged,
+        probability_protected=protected,
+        posterior=_posterior(refined.grid, tuning),
+        remark=remark,
+    )
 
 
-def precision_of(covariance: Any, surveys: pd.DataFrame, year: int) -> Array:
-    """The inverse covariance among the surveys before `year`, with zeros for zero estimates."""
-    positive, used = surveys[surveys["estimate"] > 0], int((surveys["year"] < year).sum())
-    try:
-        if isinstance(covariance, pd.DataFrame) and list(covariance.index) != list(
-            range(len(covariance))
-        ):
-            given = positive.sort_index()["year"]
-            covariance = covariance.rename(index=int, columns=int).loc[given, given]
-        matrix = np.array(covariance, float, ndmin=2)
-    except (TypeError, ValueError, KeyError):
-        raise InputError(
-            "covariance must be a square table of numbers, and any labels must be the surveys' years."
-        ) from None
-    rows = surveys if len(matrix) == len(surveys) else positive
-    if matrix.shape != (len(rows),) * 2:
+def precision_of(covariance: ArrayLike | pd.DataFrame, surveys: pd.DataFrame, year: int) -> Array:
+    """The inverse covariance among the surveys before a year, with zeros for zero estimates.
+
+    Args:
+        covariance: of the log estimates, as `catch_limit` takes it.
+        surveys: one series in order of time, indexed by the rows of its file.
+        year: that of the limit.
+    """
+    positive = surveys[surveys["estimate"] > 0]
+    matrix = _as_matrix(covariance, years=positive.sort_index()["year"])
+    covered = surveys if len(matrix) == len(surveys) else positive
+    if matrix.shape != (len(covered), len(covered)):
         raise InputError(
             f"covariance has shape {matrix.shape}, but there are {len(positive)} positive estimates."
         )
-    places = np.flatnonzero(surveys["estimate"].to_numpy()[:used] > 0)
-    order = np.searchsorted(np.sort(rows.index), surveys.index[places])
-    matrix = matrix[np.ix_(order, order)]
+
+    # The matrix is in the order of the file, and the algorithm takes the surveys in order of time.
+    past = surveys[surveys["year"] < year]
+    places = np.flatnonzero(past["estimate"] > 0)
+    in_matrix = np.searchsorted(np.sort(covered.index), past.index[places])
+    matrix = matrix[np.ix_(in_matrix, in_matrix)]
     if not (np.allclose(matrix, matrix.T) and (np.linalg.eigvalsh(matrix) > 1e-10).all()):
         raise InputError("covariance must be symmetric and positive definite.")
-    precision = np.zeros((used, used))
+    precision = np.zeros((len(past), len(past)))
     precision[np.ix_(places, places)] = np.linalg.inv(matrix)
     return precision
 
 
-def _refine(
-    observed: Observed, tuning: Tuning, precision: Array | None
-) -> tuple[float, float, bool, Grid]:
+def _as_matrix(covariance: ArrayLike | pd.DataFrame, years: pd.Series) -> Array:
+    """The covariance as numbers. If it is labelled by year, it is put in the order of these."""
+    try:
+        if isinstance(covariance, pd.DataFrame):
+            has_labels = list(covariance.index) != list(range(len(covariance)))
+            if has_labels:
+                covariance = covariance.rename(index=int, columns=int).loc[years, years]
+        return np.array(covariance, float, ndmin=2)
+    except (TypeError, ValueError, KeyError):
+        raise InputError(
+            "covariance must be a square table of numbers, and any labels must be the surveys' years."
+        ) from None
+
+
+def _refine(observed: Observed, tuning: Tuning, precision: Array | None) -> _Refined:
     """Double the grid's resolution until the limit settles."""
     previous = np.nan
     for level in range(tuning.refinements + 1):
-        lanes, step = _FIRST_LANES * 2 ** min(level, 4), _FIRST_STEP / 2**level
-        bounds = tuning.min_productivity, tuning.max_productivity
-        for room in (1, 8):  # Weights of both signs, from a covariance, call for shorter steps.
-            grid = cla_posterior.new_grid(lanes, step, len(observed.estimates), *bounds, room)
-            limit = float(nominal_limits(observed.pick(None), tuning, grid, step, precision)[0])
-            if not np.isnan(limit):
-                break
-        else:
-            raise RunError(
-                "The limit cannot be computed: the catches and surveys are too far apart in scale."
-            )
-        error, previous = abs(limit - previous), limit
+        limit, grid = _on_grid(observed, tuning, precision, level)
+        error = abs(limit - previous)
+        previous = limit
         # A limit that has barely left zero cannot be had to a relative accuracy.
-        if settled := error <= tuning.tolerance * max(limit, 1e-4 * observed.estimates.max()):
+        scale = max(limit, 1e-4 * observed.estimates.max())
+        has_settled = error <= tuning.tolerance * scale
+        if has_settled:
             break
-    return limit, error, bool(settled and _unresolved(grid) < 1e-3), grid
+    converged = bool(has_settled and _unresolved(grid) < _MOST_UNRESOLVED)
+    return _Refined(limit=limit, error=error, converged=converged, grid=grid)
 
 
-def _masses(grid: Grid) -> Array:
+def _on_grid(
+    observed: Observed, tuning: Tuning, precision: Array | None, level: int
+) -> tuple[float, PosteriorGrid]:
+    """The limit and the posterior, after this many doublings of the first grid."""
+    step = _FIRST_STEP / 2**level
+    for room in (1, 8):  # Weights of both signs, from a covariance, call for shorter steps.
+        grid = new_grid(
+            lanes=min(_FIRST_LANES * 2**level, _MOST_LANES),
+            step=step,
+            surveys=len(observed.estimates),
+            low=tuning.min_productivity,
+            high=tuning.max_productivity,
+            room=room,
+        )
+        (limit,) = nominal_limits(observed.pick(None), tuning, grid, step, precision)
+        if not np.isnan(limit):
+            return float(limit), grid
+    raise RunError(
+        "The limit cannot be computed: the catches and surveys are too far apart in scale."
+    )
+
+
+def _masses(grid: PosteriorGrid) -> Array:
     """The share of the posterior from each node to the next, and in row 0 below the first."""
-    used = np.arange(len(grid.below))[:, None] <= grid.counts
-    masses = np.diff(grid.below, axis=0, prepend=0) * used
+    is_used = np.arange(len(grid.below))[:, None] <= grid.counts
+    masses = np.diff(grid.below, axis=0, prepend=0) * is_used
     return masses / masses.sum()
 
 
-def _unresolved(grid: Grid) -> float:
+def _unresolved(grid: PosteriorGrid) -> float:
     """The share of the posterior where depletion leaps between one float and the next.
 
     That happens after many centuries of recovery, and no refinement can cure it.
@@ -118,19 +177,21 @@ def _unresolved(grid: Grid) -> float:
     return float(_masses(grid)[leaps].sum())
 
 
-def _posterior(grid: Grid, tuning: Tuning) -> pd.DataFrame:
+def _posterior(grid: PosteriorGrid, tuning: Tuning) -> pd.DataFrame:
     node, lane = np.nonzero(np.arange(len(grid.below))[:, None] < grid.counts)
-    productivity, depletion = grid.productivity[lane], grid.depletion[node, lane]
-    catch, masses = grid.catch[node, lane], _masses(grid)
-    weight = (masses[node, lane] + masses[node + 1, lane]) * (
-        (tuning.min_depletion <= depletion) & (depletion <= tuning.max_depletion)
-    )
+    productivity = grid.productivity[lane]
+    depletion = grid.depletion[node, lane]
+    catch = grid.catch[node, lane]  # μ (D - protection level) D K
+
+    masses = _masses(grid)
+    is_in_prior = (tuning.min_depletion <= depletion) & (depletion <= tuning.max_depletion)
+    weight = (masses[node, lane] + masses[node + 1, lane]) * is_in_prior
+    above_protection = depletion - tuning.protection_level
     return pd.DataFrame(
         {
             "productivity": productivity,
             "depletion": depletion,
-            "carrying_capacity": catch
-            / (productivity * depletion * (depletion - tuning.protection_level)),
+            "carrying_capacity": catch / (productivity * depletion * above_protection),
             "catch": tuning.slope * np.maximum(catch, 0),
             "weight": weight / weight.sum(),
         }

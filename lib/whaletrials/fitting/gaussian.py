@@ -8,28 +8,39 @@ from whaletrials.numerics.vector_math import log
 
 
 def gaussian_misfit(covariance: Array, extra: Array, residuals: Array) -> Array:
-    """½ ln|V + Ω| + ½ r'(V + Ω)⁻¹r by lane, for residuals[i, lane] and a diagonal extra[i, lane]."""
+    """½ ln|V + Ω| + ½ r'(V + Ω)⁻¹r, by lane.
+
+    Args:
+        covariance: V, which every lane shares.
+        extra: [datum, lane], the diagonal of Ω.
+        residuals: [datum, lane], r.
+    """
     matrix = np.ascontiguousarray(covariance, float)
-    return _factorised(matrix, padded(extra), padded(residuals))[: residuals.shape[1]]
+    lanes = residuals.shape[1]
+    return _factorised(matrix, padded(extra), padded(residuals))[:lanes]
 
 
 @kernel
 def _factorised(covariance: Array, extra: Array, residuals: Array) -> Array:
-    """½ ln|V + Ω| + ½ r'(V + Ω)⁻¹r, by Cholesky in each lane, with the residuals as one more row."""
+    """By Cholesky in each lane. With the residuals as one more row, that row becomes L⁻¹r."""
     size, lanes = residuals.shape
-    out, factor = np.empty(lanes), np.empty((size + 1, size, WIDTH))
+    misfits = np.empty(lanes)
+    factor = np.empty((size + 1, size, WIDTH))  # One block's, used again for the next.
     for lane in blocks(lanes):
-        for own in blocks(WIDTH):
-            total = spread(0.0)
-            for j in range(size):
-                inverse = spread(0.0)
-                for i in range(j, size + 1):
-                    value = residuals[j, lane] if i == size else spread(covariance[i, j])
-                    for k in range(j):
-                        value -= factor[i, k, own] * factor[j, k, own]
-                    if i == j:
-                        inverse = 1.0 / np.sqrt(value + extra[j, lane])
-                    factor[i, j, own] = value * inverse
-                total += 0.5 * factor[size, j, own] * factor[size, j, own] - log(inverse)
-            out[lane] = total
-    return out
+        for slot in blocks(WIDTH):  # Just once: it gives the index of that block.
+            misfit = spread(0.0)
+            for column in range(size):
+                over_diagonal = spread(0.0)
+                for row in range(column, size + 1):
+                    value = (
+                        spread(covariance[row, column]) if row < size else residuals[column, lane]
+                    )
+                    for earlier in range(column):
+                        value -= factor[row, earlier, slot] * factor[column, earlier, slot]
+                    if row == column:
+                        over_diagonal = 1.0 / np.sqrt(value + extra[column, lane])
+                    factor[row, column, slot] = value * over_diagonal
+                standardised = factor[size, column, slot]
+                misfit += 0.5 * standardised * standardised - log(over_diagonal)
+            misfits[lane] = misfit
+    return misfits

@@ -10,6 +10,7 @@ halves their effective number, resamples them, and then moves them by Metropolis
   headway where the mixture fits badly.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
@@ -18,7 +19,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from whaletrials.errors import RunError
-from whaletrials.fitting.mixture import Mixture, fit_mixture
+from whaletrials.fitting.mixture import Proposal, fit_mixture
 from whaletrials.numerics.kernel import Array
 
 # From points[coordinate, particle] to the log-likelihood of each, which is -inf if it is infeasible.
@@ -62,61 +63,90 @@ def sample(
     particles: int = 1000,
     moves: int = 18,
 ) -> Posterior:
-    """Sample the posterior, making half of `moves` moves at each stage and twice `moves` at the last."""
+    """Draw from a posterior whose prior is uniform on the unit cube.
+
+    Args:
+        log_likelihood: of points on the cube.
+        dimensions: of the cube.
+        random: the stream for every draw.
+        particles: the number of draws.
+        moves: each particle makes half this many at each stage, and twice as many at the last.
+    """
     cloud = _Cloud(log_likelihood, dimensions, particles, random)
-    powers, acceptance, log_evidence = [0.0], [], np.log(cloud.feasible_share)
-    while powers[-1] < 1:
-        if len(powers) > _MOST_STAGES:
+    log_evidence = np.log(cloud.feasible_share)
+    power = 0.0
+    powers: list[float] = []
+    acceptance = []
+    while power < 1:
+        if len(powers) >= _MOST_STAGES:
             raise RunError(
                 "The sampler cannot reach the posterior: the model may not fit the data."
             )
-        relative = cloud.values - cloud.values.max()
-        rise = _rise(relative, 1 - powers[-1])
-        powers.append(1.0 if rise == 1 - powers[-1] else powers[-1] + rise)
-        weights = np.exp(rise * relative)
-        log_evidence += np.log(weights.mean()) + rise * cloud.values.max()
+        best = cloud.values.max()
+        rise = _rise(cloud.values - best, most=1 - power)
+        power = 1.0 if rise == 1 - power else power + rise
+        weights = np.exp(rise * (cloud.values - best))
+        log_evidence += np.log(weights.mean()) + rise * best
         cloud.resample(weights)
-        acceptance.append(cloud.mix(powers[-1], 2 * moves if powers[-1] == 1 else -(-moves // 2)))
+        acceptance.append(cloud.mix(power, 2 * moves if power == 1 else math.ceil(moves / 2)))
+        powers.append(power)
+
     cloud.shuffle()
-    pairs = zip(cloud.starts, cloud.points, strict=True)
-    memory = max(abs(np.corrcoef(*pair)[0, 1]) for pair in pairs)
+    correlations = [
+        np.corrcoef(before, after)[0, 1]
+        for before, after in zip(cloud.starts, cloud.points, strict=True)
+    ]
     return Posterior(
-        cloud.points,
-        cloud.values,
-        np.array(powers[1:]),
-        np.array(acceptance),
-        cloud.feasible_share,
-        np.unique(cloud.points, axis=1).shape[1] / particles,
-        float(memory),
-        float(log_evidence),
-        cloud.evaluations,
+        points=cloud.points,
+        log_likelihood=cloud.values,
+        powers=np.array(powers),
+        acceptance=np.array(acceptance),
+        feasible_share=cloud.feasible_share,
+        distinct_share=np.unique(cloud.points, axis=1).shape[1] / particles,
+        memory=float(max(map(abs, correlations))),
+        log_evidence=float(log_evidence),
+        evaluations=cloud.evaluations,
     )
 
 
 def _rise(relative: Array, most: float) -> float:
     """The rise in power that halves the effective sample size, or `most` if that does less."""
 
-    def spare(log_rise: float) -> float:
+    def above_half(log_rise: float) -> float:
         weights = np.exp(np.exp(log_rise) * relative)
-        return weights.sum() ** 2 / (weights @ weights) - len(weights) / 2
+        effective_size = weights.sum() ** 2 / (weights @ weights)
+        return effective_size - len(weights) / 2
 
-    top = np.log(most)
-    return most if spare(top) >= 0 else float(np.exp(brentq(spare, top - 80, top, xtol=1e-13)))
+    log_most = np.log(most)
+    if above_half(log_most) >= 0:
+        return most
+    return float(np.exp(brentq(above_half, log_most - 80, log_most, xtol=1e-13)))
 
 
 class _Cloud:
-    """The particles."""
+    """The particles. They start as feasible draws from the prior.
+
+    Attributes:
+        points: [coordinate, particle].
+        values: the log-likelihood of each.
+        starts: where they were before this stage's moves.
+    """
 
     def __init__(
         self, target: LogLikelihood, dimensions: int, particles: int, random: np.random.Generator
     ) -> None:
-        self.target, self.random, self.evaluations, self.stride = target, random, 0, 1.0
-        self.points, self.values = np.empty((dimensions, 0)), np.empty(0)
+        self.target = target
+        self.random = random
+        self.evaluations = 0
+        self.stride = 1.0  # It scales a walk, and is tuned as they go.
+        self.points = np.empty((dimensions, 0))
+        self.values = np.empty(0)
         for _ in range(_MOST_PRIOR_BATCHES):
             points = random.random((dimensions, particles))
             values = self._evaluate(points)
-            self.points = np.hstack([self.points, points[:, np.isfinite(values)]])
-            self.values = np.hstack([self.values, values[np.isfinite(values)]])
+            is_feasible = np.isfinite(values)
+            self.points = np.hstack([self.points, points[:, is_feasible]])
+            self.values = np.hstack([self.values, values[is_feasible]])
             if len(self.values) >= particles:
                 break
         else:
@@ -125,13 +155,15 @@ class _Cloud:
                 "survived the catches. Widen the priors, or check the catches and their units."
             )
         self.feasible_share = len(self.values) / self.evaluations
-        self.points, self.values = self.points[:, :particles], self.values[:particles]
+        self.points = self.points[:, :particles]
+        self.values = self.values[:particles]
 
     def _evaluate(self, points: Array) -> Array:
         self.evaluations += points.shape[1]
         values = self.target(np.ascontiguousarray(points))
-        if not (values < np.inf).all():
-            raise RunError(f"The likelihood is undefined at {points[:, ~(values < np.inf)][:, 0]}.")
+        is_undefined = ~(values < np.inf)
+        if is_undefined.any():
+            raise RunError(f"The likelihood is undefined at {points[:, is_undefined][:, 0]}.")
         return values
 
     def resample(self, weights: Array) -> None:
@@ -139,13 +171,15 @@ class _Cloud:
         count = len(weights)
         marks = (np.arange(count) + self.random.random()) / count * weights.sum()
         chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), count - 1)
-        self.points, self.values = self.points[:, chosen], self.values[chosen]
+        self.points = self.points[:, chosen]
+        self.values = self.values[chosen]
         self.starts = self.points.copy()
 
     def shuffle(self) -> Array:
         """Put the particles in a random order, and return it."""
         order = self.random.permutation(len(self.values))
-        self.points, self.starts = self.points[:, order], self.starts[:, order]
+        self.points = self.points[:, order]
+        self.starts = self.starts[:, order]
         self.values = self.values[order]
         return order
 
@@ -153,59 +187,68 @@ class _Cloud:
         """Two independence proposals to each walk, for every particle. Returns the share accepted."""
         dimensions, count = self.points.shape
         components = int(np.clip(count // (12 * dimensions), 1, _MOST_COMPONENTS))
-        halves = slice(count // 2), slice(count // 2, None)
-        snapshots, accepted = [ndtri(self.points)], []
+        halves = [slice(count // 2), slice(count // 2, None)]
+        snapshots = [ndtri(self.points)]
+        accepted = []
         for move in range(moves):
             if move % _REFIT_EVERY == 0:
-                if move:
+                if move > 0:
                     # Dealing the halves afresh frees a family that has multiplied where the other
                     # half's mixture does not reach. Any sooner, before copies part, biases it.
                     order = self.shuffle()
-                    snapshots = [each[:, order] for each in snapshots]
-                seen = [np.hstack([each[:, half] for each in snapshots]) for half in halves]
-                mixtures = [fit_mixture(points, components) for points in reversed(seen)]
+                    snapshots = [snapshot[:, order] for snapshot in snapshots]
+                proposals = []
+                for other_half in reversed(halves):
+                    seen = np.hstack([snapshot[:, other_half] for snapshot in snapshots])
+                    proposals.append(fit_mixture(seen, components))
             if move % 3 == 2:
                 accepted.append(self._walk(power))
                 snapshots = [*snapshots, ndtri(self.points)][-_SNAPSHOTS:]
             else:
-                accepted.append(self._propose_afresh(power, mixtures, halves))
+                accepted.append(self._propose_afresh(power, proposals, halves))
         return float(np.mean(accepted))
 
     def _propose_afresh(
-        self, power: float, mixtures: list[Mixture], halves: tuple[slice, slice]
+        self, power: float, proposals: list[Proposal], halves: list[slice]
     ) -> float:
         old = ndtri(self.points)
-        new, correction = np.empty_like(old), np.empty(len(self.values))
-        for mixture, half in zip(mixtures, halves, strict=True):
-            new[:, half] = mixture.draw(len(self.values[half]), self.random)
-            correction[half] = mixture.log_density(old[:, half]) - mixture.log_density(new[:, half])
+        new = np.empty_like(old)
+        log_hastings = np.empty(len(self.values))
+        for proposal, half in zip(proposals, halves, strict=True):
+            new[:, half] = proposal.draw(len(self.values[half]), self.random)
+            going_back = proposal.log_density(old[:, half])
+            log_hastings[half] = going_back - proposal.log_density(new[:, half])
         # On the probit scale the prior is a standard normal.
-        return self._decide(power, ndtr(new), correction + 0.5 * (old**2 - new**2).sum(axis=0))
+        log_prior_ratio = 0.5 * (old**2 - new**2).sum(axis=0)
+        return self._decide(power, ndtr(new), log_hastings + log_prior_ratio)
 
     def _walk(self, power: float) -> float:
-        random, (dimensions, count) = self.random, self.points.shape
-        own = np.arange(count)
-        first, second = (own + random.integers(1, count, (2, count))) % count
+        """Each particle steps along the line between two others, in some of its coordinates."""
+        random = self.random
+        dimensions, count = self.points.shape
+        particles = np.arange(count)
+        first, second = (particles + random.integers(1, count, (2, count))) % count
         moving = random.random((dimensions, count)) < random.choice([0.2, 0.5, 1.0], count)
-        moving[random.integers(dimensions, size=count), own] = True
-        size = (
-            self.stride * 2.38 / np.sqrt(2 * moving.sum(axis=0)) * random.lognormal(0, 0.5, count)
-        )
+        moving[random.integers(dimensions, size=count), particles] = True  # At least one must.
+
+        usual_size = self.stride * 2.38 / np.sqrt(2 * moving.sum(axis=0))
+        size = usual_size * random.lognormal(0, 0.5, count)
         jump = size * (self.points[:, first] - self.points[:, second])
         proposed = self.points + moving * (jump + random.normal(0, 1e-6, jump.shape))
-        share = self._decide(power, proposed, 0.0)
+        share = self._decide(power, proposed, correction=0.0)
         self.stride = min(self.stride * np.exp(2 * (share - _TARGET_ACCEPTANCE)), 1.5)
         return share
 
     def _decide(self, power: float, proposed: Array, correction: Array | float) -> float:
         """Accept or refuse each proposal, given the log of its Hastings ratio."""
         count = len(self.values)
-        inside = ((proposed > 0) & (proposed < 1)).all(axis=0)
+        is_inside = ((proposed > 0) & (proposed < 1)).all(axis=0)
         values = np.full(count, -np.inf)
-        if inside.any():
-            values[inside] = self._evaluate(proposed[:, inside])
-        accepted = (
-            -self.random.standard_exponential(count) < power * (values - self.values) + correction
-        )
-        self.points[:, accepted], self.values[accepted] = proposed[:, accepted], values[accepted]
+        if is_inside.any():
+            values[is_inside] = self._evaluate(proposed[:, is_inside])
+        log_ratio = power * (values - self.values) + correction
+        log_uniform = -self.random.standard_exponential(count)
+        accepted = log_uniform < log_ratio
+        self.points[:, accepted] = proposed[:, accepted]
+        self.values[accepted] = values[accepted]
         return float(accepted.mean())

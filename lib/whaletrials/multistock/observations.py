@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whaletrials.fitting.optimiser import Local, from_residuals, from_total
+from whaletrials.fitting.local import Local, from_residuals, from_total
 from whaletrials.multistock.model import Model
 from whaletrials.multistock.past import Past, aligned
 from whaletrials.numerics.kernel import Array

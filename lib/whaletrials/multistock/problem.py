@@ -8,7 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtri
 
-from whaletrials.fitting.optimiser import Local, Minimum, Objective, penalised, perturb, slopes
+from whaletrials.fitting.local import Local, Objective, penalised, perturb, slopes
+from whaletrials.fitting.optimiser import Minimum
 from whaletrials.fitting.search import Searchable
 from whaletrials.multistock.model import Model
 from whaletrials.multistock.observations import Observations

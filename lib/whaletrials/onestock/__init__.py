@@ -1,8 +1,15 @@
-"""Any one stock: conditioning on its own catches and surveys, and trials of rules on the result."""
+"""Any one stock: conditioning on its own catches and surveys, and trials of rules on the result.
 
-from whaletrials.onestock.inputs import assessment, yours_or_the_example
-from whaletrials.onestock.results import are_constant, check, presses_on_prior, run
-from whaletrials.trials.evidence import trend
+`inputs` reads and checks the data and the `priors`, and makes a `model.Assessment`. `conditioning` draws its
+posterior, `projection` runs a rule on each draw, and `results` puts the two together.
+"""
+
+from whaletrials.onestock.conditioning import presses_on_prior
+from whaletrials.onestock.inputs import assessment
+from whaletrials.onestock.projection import are_constant
+from whaletrials.onestock.results import check, run
+from whaletrials.onestock.tables import yours_or_the_example
+from whaletrials.onestock.trend import trend
 
 __all__ = [
     "are_constant",

@@ -5,11 +5,15 @@ MOVED_MODULES: dict[str, tuple[str, ...]] = {
     "files.results": ("results.result", "results.loading", "results.saving"),
     "population.yields": ("studies.yields",),
     "rules.catalogue": ("trials.catalogue",),
-    "rules.catch_limit": ("advice.nominal", "advice.limit"),
+    "rules.catch_limit": ("advice.nominal", "advice.limits"),
     "studies.announced": ("advice.announced",),
     "studies.own_stock": ("onestock",),
-    "trials.advice": ("advice.limit",),
+    "studies.own_stock.inputs": ("onestock.inputs",),
+    "studies.own_stock.model": ("onestock.model",),
+    "studies.own_stock.results": ("onestock.results", "onestock.conditioning"),
+    "trials.advice": ("advice.limits",),
     "trials.comparison": ("results.comparison", "results.agreement"),
+    "trials.evidence": ("trials.ranking", "onestock.trend"),
 }
 
 # Modules that remain. For each, the modules that now hold some of its names, and those names.
@@ -50,5 +54,9 @@ MOVED_NAMES: dict[str, dict[str, tuple[str, ...]]] = {
             "run_cases",
             "screening",
         ),
+    },
+    "trials.single_stock": {
+        "trials.monitoring": ("Monitoring",),
+        "trials.standard": ("CORE_TRIALS", "STANDARD_LIFE", "standard_trial"),
     },
 }

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from whaletrials.reporting.plots import COLOURS, GREY, INK, estimates, legend, panels
 
 if TYPE_CHECKING:
-    from whaletrials.advice.limit import CatchLimit
+    from whaletrials.advice.catch_limit import CatchLimit
     from whaletrials.trials.tuning import Tuned
 
 

@@ -23,7 +23,7 @@ from whaletrials.rules.cla import TUNINGS, is_tuning
 from whaletrials.rules.rule import Rule
 from whaletrials.trials import single_stock
 from whaletrials.trials.catalogue import resolve
-from whaletrials.trials.single_stock import CORE_TRIALS, standard_trial, standard_trials
+from whaletrials.trials.standard import CORE_TRIALS, standard_trial, standard_trials
 from whaletrials.trials.statistics import row, summarise
 from whaletrials.trials.tuning import Tuned, tune
 

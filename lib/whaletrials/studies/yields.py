@@ -1,4 +1,8 @@
-"""Yield curves, and a check on them by projection."""
+"""Yield curves, as in IWC (2016), Annex D, and a check on them by projection.
+
+A harvest rate is the share of the harvested component that is taken each year. Yield is in whales a year,
+as a share of the pristine stock aged 1+. `population.equilibrium` has the equations.
+"""
 
 import numpy as np
 import pandas as pd
@@ -13,48 +17,68 @@ _PROJECTION_YEARS = 4000
 
 
 def _summary(productivity: Productivity, rates: Array, numbers: Array) -> pd.DataFrame:
-    """From numbers[age, rate] for each pristine calf. Yield is a share of the pristine 1+ stock."""
+    """Depletion and yield at each rate, from numbers[age, rate] for each pristine calf."""
     life = productivity.life
-    pristine, one_plus = life.per_calf(), life.component("1+")
+    one_plus = life.component("1+")
+    pristine_one_plus = one_plus @ life.per_calf()
+    pristine_mature = life.maturity @ life.per_calf()
+    harvested = life.component(productivity.msyr_on) @ numbers
     return pd.DataFrame(
         {
             "rate": rates,
-            "depletion_1plus": one_plus @ numbers / (one_plus @ pristine),
-            "depletion_mature": life.maturity @ numbers / (life.maturity @ pristine),
-            "yield": rates
-            * (life.component(productivity.msyr_on) @ numbers)
-            / (one_plus @ pristine),
+            "depletion_1plus": one_plus @ numbers / pristine_one_plus,
+            "depletion_mature": life.maturity @ numbers / pristine_mature,
+            "yield": rates * harvested / pristine_one_plus,
         }
     )
 
 
 def yield_at(productivity: Productivity, rates: Array) -> pd.DataFrame:
-    """Equilibrium depletion and yield at each harvest rate."""
-    return _summary(
-        productivity, rates, np.array([productivity.equilibrium(rate) for rate in rates]).T
-    )
+    """Equilibrium depletion and yield.
+
+    Args:
+        productivity: the stock's life history and density dependence.
+        rates: the shares that are taken each year, one for each row.
+    """
+    numbers = np.array([productivity.equilibrium(rate) for rate in rates])
+    return _summary(productivity, rates, numbers.T)
 
 
 def extinction_rate(productivity: Productivity, harvested: str | None = None) -> float:
-    """The least harvest rate that no stock can bear."""
-    low, high = 0.0, 1.0
+    """The least harvest rate that no stock can bear.
+
+    Args:
+        productivity: the stock's life history and density dependence.
+        harvested: the component that is hunted. By default, the one that defines MSYR.
+    """
+    bearable, too_high = 0.0, 1.0
     for _ in range(30):
-        middle = (low + high) / 2
-        low, high = (
-            (middle, high) if productivity.equilibrium(middle, harvested).any() else (low, middle)
-        )
-    return high
+        middle = (bearable + too_high) / 2
+        if productivity.equilibrium(middle, harvested).any():
+            bearable = middle
+        else:
+            too_high = middle
+    return too_high
 
 
 def yield_curve(productivity: Productivity, points: int = 80) -> pd.DataFrame:
-    """The whole curve, with its points crowded where it is steep, near extinction."""
-    return yield_at(
-        productivity, extinction_rate(productivity) * (1 - np.linspace(1, 0, points) ** 2.5)
-    )
+    """The whole curve, as `yield_at` gives it.
+
+    Args:
+        productivity: the stock's life history and density dependence.
+        points: how many to give. They are crowded where the curve is steep, near extinction.
+    """
+    shares = 1 - np.linspace(1, 0, points) ** 2.5
+    return yield_at(productivity, extinction_rate(productivity) * shares)
 
 
 def msy_rate(productivity: Productivity, harvested: str) -> float:
-    """The rate that gives the same stock its largest yield when this component is harvested."""
+    """The harvest rate that gives a stock its largest yield.
+
+    Args:
+        productivity: the stock's life history and density dependence.
+        harvested: the component that is hunted, "1+" or "mature".
+    """
     weights = productivity.life.component(harvested)
     best = minimize_scalar(
         lambda rate: -rate * weights @ productivity.equilibrium(rate, harvested),
@@ -66,22 +90,40 @@ def msy_rate(productivity: Productivity, harvested: str) -> float:
 
 
 def projected_yield(productivity: Productivity, rates: Array) -> pd.DataFrame:
-    """As `yield_at`, but by running the population engine for 4,000 years at each rate."""
-    life, exposure = productivity.life, padded(rates)[None, None, None]
-    lanes, on_births = exposure.shape[-1], productivity.acts_on == "fecundity"
-    numbers = in_lanes(life.per_calf()[None, None], lanes)
-    weights = in_lanes(life.component(productivity.msyr_on)[None, None], lanes)
-    crowding = life.component(productivity.density_on)
-    crowding = crowding / (crowding @ life.per_calf())
-    resilience, compensation = productivity.resilience, productivity.compensation
-    birth_rate, gain, shape = in_lanes(
-        [[productivity.birth_rate], [resilience * on_births], [compensation]], lanes
-    )
+    """As `yield_at`, but by running the steps of a year 4,000 times.
+
+    Args:
+        productivity: the stock's life history and density dependence.
+        rates: the shares that are taken each year. Each is run in a lane of its own.
+    """
+    life = productivity.life
+    exposure = padded(rates)[None, None, None]
+    lanes = exposure.shape[-1]
+    numbers = in_lanes(life.per_calf()[None, None], lanes)  # One stock, with the sexes pooled.
+    harvested = in_lanes(life.component(productivity.msyr_on)[None, None], lanes)
+    crowd = life.component(productivity.density_on)
+    share_of_capacity = crowd / (crowd @ life.per_calf())  # For one whale of each age.
+
+    resilience = productivity.resilience
+    on_births = productivity.acts_on == "fecundity"
+    birth_rate = np.full((1, lanes), productivity.birth_rate)
+    birth_resilience = np.full((1, lanes), resilience if on_births else 0.0)
+    compensation = np.full((1, lanes), productivity.compensation)
+    mortality_factor = np.ones(lanes)
+
     for _ in range(_PROJECTION_YEARS):
-        crowded = (crowding @ numbers[0, 0]) ** compensation
-        factor = np.ones(lanes) if on_births else (1 + resilience * crowded) / (1 + resilience)
-        steps.harvest(numbers, weights, exposure)
-        steps.survive_and_age(numbers, np.exp(-np.outer(life.mortality, factor))[None])
-        females, depletion = life.maturity @ numbers[0], crowding @ numbers[0]
-        steps.give_birth(numbers, females, depletion, birth_rate, gain, shape, 0.0)
+        if not on_births:
+            crowding = (share_of_capacity @ numbers[0, 0]) ** productivity.compensation
+            mortality_factor = (1 + resilience * crowding) / (1 + resilience)
+        steps.harvest(numbers, harvested, exposure)
+        steps.survive_and_age(numbers, np.exp(-np.outer(life.mortality, mortality_factor))[None])
+        steps.give_birth(
+            numbers,
+            mature_females=life.maturity @ numbers[0],
+            depletion=share_of_capacity @ numbers[0],
+            birth_rate=birth_rate,
+            resilience=birth_resilience,
+            compensation=compensation,
+            least_rate=0.0,
+        )
     return _summary(productivity, rates, numbers[0, 0, :, : len(rates)])

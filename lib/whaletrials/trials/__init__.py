@@ -1,1 +1,1 @@
-"""The closed loop, performance statistics and tuning."""
+"""Running trials: the closed loop, performance statistics, classes and verdicts, and tuning."""

@@ -1,9 +1,11 @@
-"""A multi-stock model under multi-area management, with its surveys, catches and statistics."""
+"""One run of a multi-stock model under one management variant, with its surveys and its catches.
+
+Managers divide the sea into sub-areas, which need not be the model's areas: two may share one.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
-from typing import Any
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ import pandas as pd
 from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import padded
 from whaletrials.population.multi_stock import MultiStock, Projection
+from whaletrials.population.steps import SEXES
 from whaletrials.rules.rule import Rule
 from whaletrials.running.store import Arrays
 from whaletrials.surveys.pooling import Pool, pooled, repeats_pooled
@@ -19,7 +22,6 @@ from whaletrials.surveys.sightings import Sightings
 from whaletrials.trials.loop import Futures, Hunt, closed_loop
 from whaletrials.trials.management import Areas, Management, Variant
 from whaletrials.trials.record import Record, past_estimates
-from whaletrials.trials.statistics import Rows, summarise
 
 
 @dataclass(frozen=True)
@@ -38,149 +40,193 @@ class Setting:
 
     years: range  # Of management.
     assessments: Sequence[int]
-    located: Mapping[str, int]  # The model's area for each sub-area. Two may share one.
+    located: Mapping[str, int]  # The model's area for each sub-area.
     past_catches: Array  # [year, sub-area, sex] as reported, up to `years.start`.
     past_surveys: pd.DataFrame  # year, area (any label that a pool names), estimate, cv.
     plans: Mapping[str, SurveyPlan]
     pools: Callable[[Areas], Sequence[Pool]]  # The estimates for two or more sub-areas together.
-    lag: int = 2
+    lag: int = 2  # The years from a survey to the first limit that may use it.
     aboriginal: Mapping[str, Rule] = field(default_factory=dict)  # Run at each assessment.
     needs: Mapping[str, float] = field(default_factory=dict)  # The most that each may strike.
 
 
-class _Run:
-    """One variant on one set of futures."""
+class _Records:
+    """What managers know of each sub-area, and of several together, as a run goes on.
 
-    def __init__(self, model: MultiStock, setting: Setting, futures: Futures) -> None:
-        self.setting, self.futures, self.count = setting, futures, len(futures.replicates)
-        self.areas, self.projection = list(setting.located), Projection(model, setting.years)
-        self.past = len(setting.past_catches)
-        self.catches = np.zeros((self.past + len(setting.years), len(self.areas), 2, self.count))
-        self.catches[: self.past] = setting.past_catches[..., None]
-        self.places = np.eye(len(model.female_share))[list(setting.located.values())]
-        self.series, self.record = cache(self._series), cache(self._record)
+    Attributes:
+        catches: [year, sub-area, sex, replicate] from the first year on record. The run fills it in.
+    """
 
-    def _series(self, area: str) -> Series:
-        setting, first = self.setting, self.setting.years.start
-        real = setting.past_surveys[setting.past_surveys["area"] == area]
-        estimates = past_estimates(real, first, setting.lag)
-        if plan := setting.plans.get(area):
-            shares = np.broadcast_to(plan.share, (len(plan.years), self.count))
+    def __init__(self, setting: Setting, projection: Projection, futures: Futures) -> None:
+        self._setting = setting
+        self._projection = projection
+        self._futures = futures
+        self._areas = list(setting.located)
+        self._replicates = len(futures.replicates)
 
-            def true(year: int) -> Array:
-                # A survey planned just before management counts the stock as management finds it.
-                whales = self.projection.abundance[max(year - first, 0), setting.located[area]]
-                return whales[: self.count] * shares[list(plan.years).index(year)]
+        past_years = len(setting.past_catches)
+        self.first_year = setting.years.start - past_years
+        years = past_years + len(setting.years)
+        self.catches = np.zeros((years, len(self._areas), len(SEXES), self._replicates))
+        self.catches[:past_years] = setting.past_catches[..., None]
+        # Each is made once, so that every rule that uses a survey sees the same one.
+        self._series = cache(self._new_series)
+        self.record = cache(self._new_record)
 
-            process = f"survey {area}"
-            estimates += self.futures.surveys(
-                process, plan.errors, plan.years, setting.lag, true, plan.coverage, start=first
-            )
-        return Series(estimates, self.count)
+    def catches_by_sex(self, areas: Areas) -> Array:
+        """[year, sex, replicate] in these sub-areas together."""
+        return self.catches[:, [self._areas.index(area) for area in areas]].sum(axis=1)
 
-    def _pooled(self, pool: Pool) -> Estimate:
-        parts: dict[str, list[int]] = {}
-        for area, year, _ in pool.parts:
-            parts.setdefault(area, []).append(list(self.series(area).years).index(year))
-        weights = list({area: weight for area, _, weight in pool.parts}.values())
-
-        def compute() -> Array:
-            repeats = [[self.series(area).values(i) for i in own] for area, own in parts.items()]
-            return pooled(list(map(repeats_pooled, repeats)), weights)
-
-        available = max(self.series(area).available[own].max() for area, own in parts.items())
-        return Estimate(pool.year, available, compute)
-
-    def by_sex(self, areas: Areas) -> Array:
-        return self.catches[:, [self.areas.index(area) for area in areas]].sum(axis=1)
-
-    def _record(self, areas: Areas) -> Record:
-        surveys = self.series(areas[0])
-        if len(areas) > 1:
-            surveys = Series([self._pooled(pool) for pool in self.setting.pools(areas)], self.count)
+    def _new_record(self, areas: Areas) -> Record:
+        if len(areas) == 1:
+            surveys = self._series(areas[0])
+        else:
+            estimates = [self._pooled(pool) for pool in self._setting.pools(areas)]
+            surveys = Series(estimates, self._replicates)
         return Record(
-            self.setting.years.start - self.past, lambda: self.by_sex(areas).sum(axis=1), surveys
+            first_year=self.first_year,
+            catches=lambda: self.catches_by_sex(areas).sum(axis=1),
+            surveys=surveys,
         )
 
-    def advance(self, start: int, stop: int, limits: Array) -> None:
+    def _new_series(self, area: str) -> Series:
+        setting = self._setting
+        real = setting.past_surveys[setting.past_surveys["area"] == area]
+        estimates = past_estimates(real, first_limit=setting.years.start, lag=setting.lag)
+        if area in setting.plans:
+            estimates += self._simulated(area, setting.plans[area])
+        return Series(estimates, self._replicates)
+
+    def _simulated(self, area: str, plan: SurveyPlan) -> list[Estimate]:
+        start = self._setting.years.start
+        shares = np.broadcast_to(plan.share, (len(plan.years), self._replicates))
+
+        def true_size(year: int) -> Array:
+            # A survey planned just before management counts the stock as management finds it.
+            whales = self._projection.abundance[max(year - start, 0), self._setting.located[area]]
+            return whales[: self._replicates] * shares[list(plan.years).index(year)]
+
+        return self._futures.surveys(
+            process=f"survey {area}",
+            errors=plan.errors,
+            years=plan.years,
+            lag=self._setting.lag,
+            true=true_size,
+            bias=plan.coverage,
+            start=start,
+        )
+
+    def _pooled(self, pool: Pool) -> Estimate:
+        surveys: dict[str, list[int]] = {}  # By sub-area, their places in its series.
+        weights = {}
+        for area, year, weight in pool.parts:
+            surveys.setdefault(area, []).append(list(self._series(area).years).index(year))
+            weights[area] = weight
+
+        def compute() -> Array:
+            parts = []
+            for area, places in surveys.items():
+                parts.append(repeats_pooled([self._series(area).values(place) for place in places]))
+            return pooled(parts, list(weights.values()))
+
+        in_hand = [self._series(area).available[places].max() for area, places in surveys.items()]
+        return Estimate(year=pool.year, available=max(in_hand), compute=compute)
+
+
+class _Run:
+    """The whales, the hunts and the records of one variant on one set of futures.
+
+    Attributes:
+        commercial_limits: [year, sub-area, replicate], in whales.
+        limits: the same, with the aboriginal strikes added.
+    """
+
+    def __init__(self, model: MultiStock, setting: Setting, futures: Futures) -> None:
+        self.setting = setting
+        self.areas = list(setting.located)
+        self.replicates = len(futures.replicates)
+        self.projection = Projection(model, setting.years)
+        self.records = _Records(setting, self.projection, futures)
+        self.assessments = {setting.years.start, *setting.assessments}
+        self.commercial_limits = np.zeros((len(setting.years), len(self.areas), self.replicates))
+        self.limits = np.zeros_like(self.commercial_limits)
+
+        self._model_areas = list(setting.located.values())
+        # [model's area, sub-area]: 1 where the one holds the other.
+        self._holds = np.eye(len(model.female_share))[self._model_areas].T
+        self._aboriginal = {
+            area: Hunt(rule, self.records.record((area,)), years=self.assessments, futures=futures)
+            for area, rule in setting.aboriginal.items()
+        }
+        self._strikes_set_in = cache(self._set_strikes)
+
+    def strikes(self, year: int) -> dict[str, Array]:
+        """The aboriginal limits in force in a year, which are those of the last assessment."""
+        return self._strikes_set_in(max(when for when in self.assessments if when <= year))
+
+    def _set_strikes(self, year: int) -> dict[str, Array]:
+        return {
+            area: np.minimum(hunt.decide(year), self.setting.needs.get(area, np.inf))
+            for area, hunt in self._aboriginal.items()
+        }
+
+    def advance(self, start: int, stop: int, commercial_limits: Array) -> None:
+        """Take what can be taken of these limits and of the aboriginal ones, and record it."""
+        limits = commercial_limits.copy()
+        for area, strikes in self.strikes(start).items():
+            limits[self.areas.index(area)] += strikes
+        wanted = self._holds @ limits
+
         for year in range(start, stop):
-            wanted, now = self.places.T @ limits, year - self.setting.years.start
+            now = year - self.setting.years.start
+            self.commercial_limits[now] = commercial_limits
+            self.limits[now] = limits
             self.projection.advance(year, padded(wanted))
-            met = (
-                self.projection.catches[now][..., : self.count]
-                / np.maximum(wanted, 1e-300)[:, None]
-            )
-            self.catches[self.past + now] = (
-                limits[:, None] * met[list(self.setting.located.values())]
-            )
+            # Sub-areas that share an area of the model also share any shortfall there.
+            taken = self.projection.catches[now][..., : self.replicates]
+            share_taken = taken / np.maximum(wanted, 1e-300)[:, None]
+            caught = limits[:, None] * share_taken[self._model_areas]
+            self.records.catches[year - self.records.first_year] = caught
 
 
 def project(
     model: MultiStock, setting: Setting, variant: Variant | None, rule: Rule, futures: Futures
 ) -> Arrays:
-    """Run one variant, or with None the aboriginal hunts alone. Arrays are [year, ..., replicate]:
+    """Run one variant through the years of management.
 
-    `mature_females` by stock; `abundance` (ages 1+) and `area_mature_females` by the model's areas;
-    and by sub-area `limits` and `catches`, aboriginal ones included, and the `commercial` catches.
+    Args:
+        model: the stocks as management finds them.
+        setting: what managers know and do.
+        variant: how limits are set. With None there are only the aboriginal hunts.
+        rule: it gives each nominal limit.
+        futures: which replicates to run.
+
+    Returns:
+        Whales by [year, ..., replicate]. `mature_females` is by stock. `abundance` (ages 1+) and
+        `area_mature_females` are by the model's areas. `limits` and `catches` are by sub-area, and
+        include the aboriginal hunts, which the `commercial` catches leave out.
     """
-    run, years = _Run(model, setting, futures), setting.years
-    commercial, allowed = np.zeros((2, len(years), len(run.areas), run.count))
-    turns = {years.start, *setting.assessments}
-    hunts = {
-        area: Hunt(own, run.record((area,)), turns, futures)
-        for area, own in setting.aboriginal.items()
+    run = _Run(model, setting, futures)
+    manager = Management(
+        variant=variant or Variant(groups=()),
+        rule=rule,
+        areas=run.areas,
+        assessments=run.assessments,
+        years=setting.years,
+        futures=futures,
+        record=run.records.record,
+        catches_by_sex=run.records.catches_by_sex,
+        strikes=run.strikes,
+    )
+    closed_loop(run.advance, managers=[manager], years=setting.years)
+
+    catches = run.records.catches[len(setting.past_catches) :].sum(axis=2)
+    commercial_share = run.commercial_limits / np.maximum(run.limits, 1e-300)
+    return {
+        "mature_females": run.projection.mature_females[..., : run.replicates],
+        "abundance": run.projection.abundance[..., : run.replicates],
+        "area_mature_females": run.projection.area_mature_females[..., : run.replicates],
+        "limits": run.limits,
+        "catches": catches,
+        "commercial": commercial_share * catches,
     }
-
-    @cache
-    def strikes_set_in(year: int) -> dict[str, Array]:
-        return {
-            area: np.minimum(hunt.decide(year), setting.needs.get(area, np.inf))
-            for area, hunt in hunts.items()
-        }
-
-    def strikes(year: int) -> dict[str, Array]:
-        return strikes_set_in(max(turn for turn in turns if turn <= year))
-
-    def advance(start: int, stop: int, limits: Array) -> None:
-        commercial[start - years.start : stop - years.start] = limits
-        limits = limits.copy()
-        for area, limit in strikes(start).items():
-            limits[run.areas.index(area)] += limit
-        allowed[start - years.start : stop - years.start] = limits
-        run.advance(start, stop, limits)
-
-    manager = partial(Management, variant or Variant(()), rule, run.areas, turns, years, futures)
-    closed_loop(advance, [manager(run.record, run.by_sex, strikes)], years)
-    names = ("mature_females", "abundance", "area_mature_females")
-    sizes = {name: getattr(run.projection, name)[..., : run.count] for name in names}
-    catches = run.catches[run.past :].sum(axis=2)
-    share = commercial / np.maximum(allowed, 1e-300)
-    return sizes | {"limits": allowed, "catches": catches, "commercial": share * catches}
-
-
-def size_statistics(sizes: Array, pristine: Array, unhunted: Array, **keys: Any) -> Rows:
-    """Section J's statistics of mature females[year, replicate], in numbers and as depletion.
-
-    `lowest_relative_size` is the lowest ratio to the run with no commercial catch.
-    """
-    numbers = {"initial": sizes[0], "final": sizes[-1], "lowest": sizes.min(axis=0)}
-    values = {f"{when}_mature_females": size for when, size in numbers.items()}
-    values |= {f"{when}_depletion": size / pristine for when, size in numbers.items()}
-    values["lowest_relative_size"] = relative_size(sizes, unhunted)
-    return [row for name, each in values.items() for row in summarise(name, each, **keys)]
-
-
-def relative_size(sizes: Array, unhunted: Array) -> Array:
-    """The lowest ratio over years to the same replicate with no commercial catch."""
-    alive = unhunted > 0
-    return np.where(alive, sizes / np.where(alive, unhunted, 1.0), 1.0).min(axis=0)
-
-
-def catch_statistics(catches: Array, **keys: Any) -> Rows:
-    """Section J's statistics of catches[year, replicate]."""
-    values = {
-        "total_catch": catches.sum(axis=0),
-        "first_decade_catch": catches[:10].mean(axis=0),
-        "last_decade_catch": catches[-10:].mean(axis=0),
-    }
-    return [row for name, each in values.items() for row in summarise(name, each, **keys)]

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from whaletrials.fitting.optimiser import Local, Minimum, minimise
+from whaletrials.fitting.local import Local
+from whaletrials.fitting.optimiser import Minimum, minimise
 from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import padded
 from whaletrials.running.streams import stream

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from whaletrials.fitting.optimiser import Local, perturb, slopes
+from whaletrials.fitting.local import Local, perturb, slopes
 from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import WIDTH
 from whaletrials.studies.pacific_minke.biology import ALL, STABLE_AGES, WEIGHTS

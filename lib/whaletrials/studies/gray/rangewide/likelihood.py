@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from whaletrials.fitting.optimiser import Local, from_residuals, perturb
+from whaletrials.fitting.local import Local, from_residuals, perturb
 from whaletrials.numerics.kernel import Array, inline, step
 from whaletrials.studies.gray.rangewide.dynamics import ABUNDANCE, IMMIGRANTS, PCFG, UNMET, YOUNG
 from whaletrials.studies.gray.rangewide.inputs import AREAS, FIRST_YEAR, SURVEY_AREAS, Inputs
