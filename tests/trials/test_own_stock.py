@@ -2,10 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from whaletrials import InputError, data_path
+from whaletrials import InputError, data_path, own_stock
 from whaletrials.population.life_history import life_history
 from whaletrials.population.single_stock import ONE_PLUS
-from whaletrials.studies import own_stock
 from whaletrials.trials.catalogue import resolve
 from whaletrials.trials.monitoring import Monitoring
 

@@ -16,8 +16,19 @@ from whaletrials.released.names import MOVED_MODULES, MOVED_NAMES
 _PACKAGE = "whaletrials."
 
 
+def _public_names(old_module: str) -> list[str]:
+    """What `from old_module import *` gives: its own names, and those that have moved from it."""
+    homes = [old_module, *MOVED_MODULES.get(old_module, ())]
+    names = [name for home in homes for name in vars(import_module(_PACKAGE + home))]
+    for moved in MOVED_NAMES.get(old_module, {}).values():
+        names += moved
+    return [name for name in names if not name.startswith("_")]
+
+
 def _forwarded(old_module: str, name: str) -> object:
     """What a `name` of a module stands for now."""
+    if name == "__all__":
+        return _public_names(old_module)
     for home, names in MOVED_NAMES.get(old_module, {}).items():
         if name in names:
             return getattr(import_module(_PACKAGE + home), name)

@@ -11,7 +11,7 @@ MOVED_MODULES: dict[str, tuple[str, ...]] = {
     "studies.own_stock.inputs": ("onestock.inputs",),
     "studies.own_stock.model": ("onestock.model",),
     "studies.own_stock.results": ("onestock.results", "onestock.conditioning"),
-    "trials.advice": ("advice.limits",),
+    "trials.advice": ("advice.limits", "advice.catch_limit"),
     "trials.comparison": ("results.comparison", "results.agreement"),
     "trials.evidence": ("trials.ranking", "onestock.trend"),
 }
