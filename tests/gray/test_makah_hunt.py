@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import whaletrials as wt
 from whaletrials.rules import makah
-from whaletrials.studies.gray import makah_hunt
+from whaletrials.studies.gray.pcfg import run
 
 ADOPTED = {
     "plan": "mine", "seasons": "summer winter", "summer_strikes": 2, "summer_landed": 1,
@@ -23,10 +23,8 @@ def study(*plans, **options):
 
 def hunts_of(fits, plans, monkeypatch, **options):
     """The record of every season, [t, count, replicate], for each plan."""
-    kept, outcomes = [], makah_hunt.outcomes
-    monkeypatch.setattr(
-        makah_hunt, "outcomes", lambda *given: kept.append(given[1]) or outcomes(*given)
-    )
+    kept, paths = [], run._paths
+    monkeypatch.setattr(run, "_paths", lambda *given: kept.append(given[1]) or paths(*given))
     fits.project(plans, **options)
     return [hunts.makah for hunts in kept]
 

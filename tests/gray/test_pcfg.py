@@ -9,7 +9,8 @@ from whaletrials import InputError, data_path
 from whaletrials.running.streams import stream
 from whaletrials.studies.gray import pcfg
 from whaletrials.studies.gray.pcfg.dynamics import derive, feasible
-from whaletrials.studies.gray.pcfg.future import Future, event_times
+from whaletrials.studies.gray.pcfg.events import event_times
+from whaletrials.studies.gray.pcfg.future import Future
 from whaletrials.studies.gray.pcfg.trials import problem_of
 from whaletrials.trials.need import need_statistics
 

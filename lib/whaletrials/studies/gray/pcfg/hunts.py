@@ -1,6 +1,15 @@
-"""The two hunts in the closed loop, with the surveys that they go by (sections B to D)."""
+"""The two hunts in the closed loop (IWC 2013, Annex E, Appendix 2, sections C and D).
 
-from functools import cached_property
+The northern hunt takes only north whales, half of each sex. Its strike limit algorithm sets a limit
+for each block of five years. The Makah hunt follows a plan, season by season and strike by strike.
+With N and P the sizes of the stocks, a winter strike falls on the PCFG with a chance of
+P / (P + δ N), and a summer strike always does. Every struck whale dies.
+
+Time t is 0 in the first year of management.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,246 +17,293 @@ from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import padded
 from whaletrials.rules import makah
 from whaletrials.rules.rule import Rule, apply, takes_batches
-from whaletrials.rules.strike_limit import BLOCK_YEARS as BLOCK
-from whaletrials.rules.strike_limit import StrikeLimits
+from whaletrials.rules.strike_limit import BLOCK_YEARS, StrikeLimits
 from whaletrials.running.streams import draws
-from whaletrials.studies.gray.pcfg.dynamics import FIRST_YEAR, NORTH, PCFG
-from whaletrials.studies.gray.pcfg.future import YEARS, Future, availability
-from whaletrials.studies.gray.pcfg.history import ANCHOR
-from whaletrials.studies.gray.pcfg.inputs import HUNT_RANGE, PCFG_RANGE, SHORE, STRATA, Inputs
-from whaletrials.studies.gray.pcfg.plans import MOST_STRIKES, Plan, Season, season_limits
+from whaletrials.studies.gray.pcfg.dynamics import FIRST_YEAR, PCFG
+from whaletrials.studies.gray.pcfg.events import YEARS
+from whaletrials.studies.gray.pcfg.future import Future, availability
+from whaletrials.studies.gray.pcfg.inputs import HUNT_RANGE, PCFG_RANGE, SHORE, STRATA
+from whaletrials.studies.gray.pcfg.monitoring import YEARS_AHEAD, Monitoring, SurveyErrors
+from whaletrials.studies.gray.pcfg.plans import RuledPlan
+from whaletrials.studies.gray.pcfg.season import MOST_STRIKES, SEASON_LIMITS, Season, season_limits
 from whaletrials.studies.gray.pcfg.trials import Settings
 from whaletrials.studies.gray.pcfg.triggers import Triggers
-from whaletrials.surveys.series import Series
-from whaletrials.surveys.sightings import Sightings
 from whaletrials.trials.loop import Futures, closed_loop
-from whaletrials.trials.record import Record, past_estimates
+from whaletrials.trials.record import Record
 
 MAKAH_NEED = 7  # Strikes a year, in the trials of 2012.
-_FIRST_NEED = 150
-_YEARS_AHEAD = 3  # Each northern limit after the first is set this long before its block.
-_SAMPLING_CV = {NORTH: 0.075, PCFG: 0.097}
-# The hunt of 2012 goes by the smaller range from Oregon to southern Vancouver Island.
-_HUNT_RANGE_SHARE, _HUNT_RANGE_SD = 0.744, 0.11
+_MAKAH_STRATA = ("pcfg_dec_may", "pcfg_jun_nov")
+_FIRST_NEED = 150  # Of the northern hunt, in whales a year.
 _FIRST_FALSE_MATCH = 0.01
-MAKAH_STRATA = [STRATA.index("pcfg_dec_may"), STRATA.index("pcfg_jun_nov")]
+_DRAWS_OF_2012 = 4  # The random numbers of a strike that the trials of 2012 need.
+
+# The rows of a season's limits.
+_STRIKE_LIMIT = makah.LIMITS.index("strikes")
+_LANDED_LIMIT = makah.LIMITS.index("landed")
+_LOST_LIMIT = makah.LIMITS.index("lost")
+_COUNTED_LIMIT = makah.LIMITS.index("counted")
+_PCFG_CAP = makah.LIMITS.index("pcfg_cap")
+_FEMALE_CAP = makah.LIMITS.index("female_cap")
 
 
 def block_needs(final_need: float) -> Array:
-    """The northern need in each block. It rises evenly over the century."""
+    """The northern need in whales for each block. It rises evenly to `final_need` whales a year."""
     yearly = _FIRST_NEED + (final_need - _FIRST_NEED) * np.arange(YEARS) / YEARS
-    return yearly.reshape(-1, BLOCK).sum(axis=1)
+    return yearly.reshape(-1, BLOCK_YEARS).sum(axis=1)
 
 
-class Chance:
-    """The randomness of the hunt and the errors of the surveys, which all plans share."""
-
-    def __init__(self, future: Future, futures: Futures, most_strikes: int = MAKAH_NEED) -> None:
-        seed, replicates, count = futures.seed, futures.replicates, future.count
-        # A strike's draws do not depend on how many strikes the plans allow.
-        shape = max(most_strikes, MAKAH_NEED), YEARS, makah.DRAWS_PER_STRIKE
-        self.strikes = (
-            draws(seed, "further strikes", replicates, lambda r: r.random(shape))
-            .swapaxes(0, 1)
-            .copy()
-        )
-        self.strikes[:, :MAKAH_NEED, :4] = draws(
-            seed, "strikes", replicates, lambda r: r.random((YEARS, MAKAH_NEED, 4))
-        )
-        normal = draws(seed, "hunt range", replicates, lambda random: random.standard_normal(YEARS))
-        self.range_share = _HUNT_RANGE_SHARE * np.exp(
-            _HUNT_RANGE_SD * normal - _HUNT_RANGE_SD**2 / 2
-        )
-        capacity, self.errors = future.biology.capacity, {}
-        for stock, pristine, name in [
-            (NORTH, capacity.sum(axis=0), "north"),
-            (PCFG, capacity[PCFG], "pcfg"),
-        ]:
-            ratio = (pristine / future.history.sizes[stock, ANCHOR])[:count]
-            theta2 = _SAMPLING_CV[stock] ** 2 / (0.02 + 0.012 * ratio)
-            eta = future.drawn[f"extra_cv_{name}"][:count] ** 2 / (0.1 + 0.013 * ratio)
-            self.errors[stock] = Sightings.with_extra_variance(pristine[:count], theta2, eta)
-
-
-def most_strikes(plans: list[tuple[Plan, Rule | None]]) -> int:
+def _most_strikes(plans: Iterable[RuledPlan]) -> int:
     """The most that any season of these plans may have."""
-    if any(rule and not takes_batches(rule) for _, rule in plans):
-        return MOST_STRIKES
-    return int(max(max(plan.summer_strikes, plan.winter_strikes) for plan, _ in plans))
+    most = MAKAH_NEED
+    for plan, rule in plans:
+        if rule and not takes_batches(rule):  # Only such a rule can set the limit on strikes.
+            return MOST_STRIKES
+        most = max(most, int(plan.summer_strikes), int(plan.winter_strikes))
+    return most
+
+
+def strike_draws(futures: Futures, plans: Iterable[RuledPlan]) -> Array:
+    """Uniform numbers as [t, strike, draw, replicate], for these `futures` and any of the `plans`.
+
+    A strike's draws do not depend on how many strikes the plans allow. Those that the trials of 2012
+    need come from a stream of their own.
+    """
+    seed, replicates = futures.seed, futures.replicates
+    shape = (_most_strikes(plans), YEARS, makah.DRAWS_PER_STRIKE)
+    by_strike = draws(seed, "further strikes", replicates, lambda random: random.random(shape))
+    uniform = by_strike.swapaxes(0, 1).copy()
+    shape_of_2012 = (YEARS, MAKAH_NEED, _DRAWS_OF_2012)
+    uniform[:, :MAKAH_NEED, :_DRAWS_OF_2012] = draws(
+        seed, "strikes", replicates, lambda random: random.random(shape_of_2012)
+    )
+    return uniform
+
+
+class Shared(NamedTuple):
+    """What every plan meets in one trial, so that plans differ only by what they do.
+
+    Attributes:
+        future: the trial's replicates.
+        settings: those that apply to every trial.
+        futures: the seed and the numbers of the replicates.
+        survey_errors: how the simulated surveys err.
+        strike_draws: the random numbers of each strike, as [t, strike, draw, replicate].
+    """
+
+    future: Future
+    settings: Settings
+    futures: Futures
+    survey_errors: SurveyErrors
+    strike_draws: Array
 
 
 class Hunts:
-    """One plan on one trial's futures. Arrays are [t, ..., replicate]."""
+    """Both hunts on one trial's futures, under one plan. `run` fills in the arrays.
 
-    def __init__(
-        self,
-        future: Future,
-        chance: Chance,
-        inputs: Inputs,
-        plan: Plan,
-        settings: Settings,
-        futures: Futures,
-    ) -> None:
-        self.trial, self.chance, self.inputs, self.futures = future.trial, chance, inputs, futures
-        self.count, self.settings, self.plan, self._past = (
-            future.count,
-            settings,
-            plan,
-            future.history.sizes,
+    Args:
+        shared: what every plan meets in this trial.
+        ruled: the plan for the Makah hunt, with any rule for its seasons' limits.
+
+    Attributes:
+        plan: that plan.
+        projection: the stocks as they are hunted.
+        northern: whales taken by the northern hunt, as [t, replicate].
+        makah: what each Makah season brought, as [t, outcome, replicate]. The outcomes are
+            `makah.LANDED`, `makah.LOST` and so on.
+        western_chance: the chance that a winter strike which misses the PCFG is on a western whale,
+            as [t, replicate].
+        triggers: it holds the grounds on which seasons stayed shut.
+        years: those in which the northern limit is decided.
+    """
+
+    def __init__(self, shared: Shared, ruled: RuledPlan) -> None:
+        future = shared.future
+        self._shared = shared
+        self._trial = future.trial
+        self._count = future.count
+        self._first_year = future.inputs.first_year
+        self.plan = ruled.plan
+        self._rule = ruled.rule
+        self._pcfg_share = self.plan.pcfg_share
+        if np.isnan(self._pcfg_share):
+            self._pcfg_share = self._trial.pcfg_share
+
+        self.projection = future.begin(self._pcfg_share)
+        self._monitoring = Monitoring(
+            future,
+            self.projection,
+            errors=shared.survey_errors,
+            futures=shared.futures,
+            hunt_range_lag=shared.settings.survey_lag,
+            whole_range_lag=int(self.plan.estimate_age),
         )
-        self.share = self.trial.pcfg_share if np.isnan(plan.pcfg_share) else plan.pcfg_share
-        self.projection = future.begin(self.share)
-        self.northern, self.western_chance = np.zeros((2, YEARS, self.count))
-        self.makah = np.zeros((YEARS, makah.ENDED_BY + 1, self.count))
-        self.years = range(inputs.first_year, inputs.first_year + YEARS, BLOCK)
-        self._algorithm = StrikeLimits(self.count, _YEARS_AHEAD)
-        self.triggers = Triggers(plan, YEARS, self.count, self._surveys)
+
+        self.years = range(self._first_year, self._first_year + YEARS, BLOCK_YEARS)
+        self._algorithm = StrikeLimits(self._count, YEARS_AHEAD)
+        self.northern = np.zeros((YEARS, self._count))
+
+        self.makah = np.zeros((YEARS, makah.ENDED_BY + 1, self._count))
+        self.western_chance = np.zeros((YEARS, self._count))
+        self.triggers = Triggers(
+            self.plan, years=YEARS, count=self._count, surveys=self._monitoring.series
+        )
+        self._makah_record = self._with_past_catches(_MAKAH_STRATA, self.strikes)
 
     @property
     def strikes(self) -> Array:
-        """Makah strikes."""
+        """Makah strikes, as [t, replicate]."""
         return self.makah[:, makah.LANDED] + self.makah[:, makah.LOST]
 
-    def _size(self, year: int) -> Array:
-        if year < self.inputs.first_year:
-            return self._past[:, year - FIRST_YEAR, : self.count]
-        return self.projection.sizes[year - self.inputs.first_year, :, : self.count]
-
-    def _with_past(self, strata: list[int], future: Array) -> Array:
-        past = self.inputs.catches[:, strata].sum(axis=(1, 2))
-        return np.concatenate([past[:, None].repeat(self.count, 1), future])
-
-    @cached_property
-    def _shore(self) -> Series:
-        first = self.inputs.first_year
-        years = [first + 1, *range(first + 6, first + YEARS, 10)]
-        errors, lag = self.chance.errors[NORTH], _YEARS_AHEAD + 1
-        counts = self.futures.surveys(
-            "shore", errors, years, lag, lambda year: self._size(year).sum(axis=0), start=first
-        )
-        return Series(past_estimates(self.inputs.series(SHORE), first) + counts, self.count)
-
-    def _local(
-        self, area: str, process: str, times: Array, lag: int, bias: Array | float
-    ) -> Series:
-        first, errors = self.inputs.first_year, self.chance.errors[PCFG]
-        future = self.futures.surveys(
-            *(process, errors, (first + times).tolist(), lag, lambda year: self._size(year)[PCFG]),
-            self.trial.pcfg_bias * bias,
-            start=first,
-        )
-        return Series(past_estimates(self.inputs.series(area), first, lag) + future, self.count)
-
-    @cached_property
-    def _hunt_range(self) -> Series:
-        gap = int(self.trial.pcfg_survey_interval)
-        times = np.arange(YEARS) if gap == 1 else np.array([1, *range(2, YEARS, gap)])
-        return self._local(
-            HUNT_RANGE, "PCFG", times, self.settings.survey_lag, self.chance.range_share[times]
-        )
-
-    @cached_property
-    def _whole_range(self) -> Series:
-        """Estimates that the first seasons would have, but that are not out yet, are simulated."""
-        age, last = int(self.plan.estimate_age), self.inputs.series(PCFG_RANGE)["year"].max()
-        times = np.arange(
-            max(-age, last + 1 - self.inputs.first_year),
-            YEARS,
-            int(self.trial.pcfg_survey_interval),
-        )
-        return self._local(PCFG_RANGE, "PCFG range", times, age, 1.0)
-
-    def _surveys(self, name: str) -> Series:
-        if name == SHORE:
-            return self._shore
-        return self._whole_range if name == PCFG_RANGE else self._hunt_range
-
-    def decide(self, year: int) -> Array:
-        """The northern hunt's yearly catch in the block that starts now."""
-        t = year - self.inputs.first_year
-        need = block_needs(self.trial.final_need)[t // BLOCK]
-        if self.settings.north_takes_need:
-            return np.full(self.count, need / BLOCK)
-        known = self.northern + self.strikes * (np.arange(YEARS) < t - _YEARS_AHEAD)[:, None]
-        record = Record(
-            FIRST_YEAR, lambda: self._with_past(list(range(len(STRATA))), known), self._shore
-        )
-        return np.minimum(self._algorithm(record.observed(year), need), need) / BLOCK
-
-    def run(self, rule: Rule | None) -> None:
-        """Run the century, with any rule for each season's limits."""
-        self._rule, self._on_record = rule, self._with_past(MAKAH_STRATA, self.strikes)
+    def run(self) -> None:
+        """Run the century."""
 
         def advance(start: int, stop: int, northern: Array) -> None:
             for year in range(start, stop):
-                self._year(year, northern)
+                self._hunt_for_a_year(year, northern)
 
         closed_loop(advance, [self], range(self.years.start, self.years.stop))
 
-    def _by_rule(self, rule: Rule, year: int, season: str, so_far: Array) -> Array:
-        """[limit, replicate] as `season_limits` gives them."""
-        names = [HUNT_RANGE] if takes_batches(rule) else [HUNT_RANGE, SHORE, PCFG_RANGE]
-        series = {
-            n: Record(FIRST_YEAR, lambda: self._on_record, self._surveys(n)).observed(year)
-            for n in names
-        }
-        counts = {
-            "counted": so_far[makah.COUNTED],
-            "counted_females": so_far[makah.COUNTED_FEMALES],
-        }
-        seen = Season(**vars(series[HUNT_RANGE]), season=season, series=series, **counts)
-        limits = apply(rule, seen, self.futures.trial, self.futures.replicates, season_limits).T
-        return limits if limits.ndim == 2 else np.vstack([np.full((3, self.count), np.nan), limits])
+    def decide(self, year: int) -> Array:
+        """[replicate]: the northern hunt's whales a year, in the block that starts in this `year`."""
+        t = year - self._first_year
+        need = block_needs(self._trial.final_need)[t // BLOCK_YEARS]
+        if self._shared.settings.north_takes_need:
+            return np.full(self._count, need / BLOCK_YEARS)
+        # The limit is set ahead. Northern catches up to the block follow from the last limit, but
+        # the Makah strikes of those years are still to come.
+        is_reported = np.arange(YEARS) < t - YEARS_AHEAD
+        known_catches = self.northern + np.where(is_reported[:, None], self.strikes, 0.0)
+        record = Record(
+            first_year=FIRST_YEAR,
+            catches=lambda: self._with_past_catches(STRATA, known_catches),
+            surveys=self._monitoring.series(SHORE),
+        )
+        limit = self._algorithm(record.observed(year), need)
+        return np.minimum(limit, need) / BLOCK_YEARS
+
+    def _with_past_catches(self, strata: Iterable[str], later: Array) -> Array:
+        """[year, replicate] from 1930: the real catches in these strata, then later[t, replicate]."""
+        places = [STRATA.index(stratum) for stratum in strata]
+        past = self._shared.future.inputs.catches[:, places].sum(axis=(1, 2))
+        return np.concatenate([past[:, None].repeat(self._count, axis=1), later])
+
+    def _hunt_for_a_year(self, year: int, northern: Array) -> None:
+        """Hold any Makah season, remove the whales of both hunts, and move the stocks a year on."""
+        t = year - self._first_year
+        season = self.plan.season(t)
+        if season != "closed":
+            limits = self._limits(year, season)
+            chances = self._summer_chances() if season == "summer" else self._winter_chances(t)
+            self.makah[t] = makah.season(limits, chances, self._shared.strike_draws[t])
+        struck = self.makah[t, makah.LANDED] + self.makah[t, makah.LOST]
+        struck_pcfg = self.makah[t, makah.LOCAL]
+        self.northern[t] = northern
+        self._makah_record[year - FIRST_YEAR] = struck
+
+        sex_shares = np.array([self._trial.female_share, 1 - self._trial.female_share])[:, None]
+        from_north = northern / 2 + (struck - struck_pcfg) * sex_shares
+        from_pcfg = struck_pcfg * sex_shares
+        self.projection.advance(t, t + 1, whaling=padded(np.array([from_north, from_pcfg])))
 
     def _limits(self, year: int, season: str) -> Array:
-        plan, t = self.plan, year - self.inputs.first_year
-        so_far = self.makah[t - t % int(plan.cap_years) : t].sum(axis=0)
-        strikes, landed = (getattr(plan, f"{season}_{name}") for name in ("strikes", "landed"))
-        own = strikes, landed, plan.lost, np.inf, plan.pcfg_cap, plan.female_cap
-        limits = np.array(own, float)[:, None].repeat(self.count, 1)
+        """[limit, replicate]: the whales that a season may take, in the order of `makah.LIMITS`."""
+        plan = self.plan
+        t = year - self._first_year
+        start_of_caps = t - t % int(plan.cap_years)
+        so_far = self.makah[start_of_caps:t].sum(axis=0)
+
+        limits = np.empty((len(makah.LIMITS), self._count))
+        limits[_STRIKE_LIMIT] = plan.summer_strikes if season == "summer" else plan.winter_strikes
+        limits[_LANDED_LIMIT] = plan.summer_landed if season == "summer" else plan.winter_landed
+        limits[_LOST_LIMIT] = plan.lost
+        limits[_COUNTED_LIMIT] = np.inf
         if self._rule:
-            ruled = self._by_rule(self._rule, year, season, so_far)
-            limits[: len(ruled)] = np.where(np.isnan(ruled), limits[: len(ruled)], ruled)
-        limits[1] = np.minimum(limits[1], plan.landed_cap - so_far[makah.LANDED])
-        limits[4:] -= so_far[[makah.COUNTED, makah.COUNTED_FEMALES]]
-        limits[0, self.triggers.closed(year, t, self.makah[:t, makah.ENDED_BY])] = 0
+            by_rule = self._limits_by_rule(self._rule, year, season, so_far)
+            for row, limit in enumerate(by_rule):
+                limits[row] = np.where(np.isnan(limit), limits[row], limit)
+
+        # The caps and the triggers hold whatever a rule says.
+        landings_left = plan.landed_cap - so_far[makah.LANDED]
+        limits[_LANDED_LIMIT] = np.minimum(limits[_LANDED_LIMIT], landings_left)
+        limits[_PCFG_CAP] = plan.pcfg_cap - so_far[makah.COUNTED]
+        limits[_FEMALE_CAP] = plan.female_cap - so_far[makah.COUNTED_FEMALES]
+        is_shut = self.triggers.closed(year, t, ended_by=self.makah[:t, makah.ENDED_BY])
+        limits[_STRIKE_LIMIT, is_shut] = 0
         return limits
 
-    def _chances(self, year: int, season: str) -> makah.Chances:
-        """In summer every whale struck is taken to be, and is counted as, one of the PCFG."""
-        trial, plan, t = self.trial, self.plan, year - self.inputs.first_year
-        (north, local), none = self._size(year), np.zeros(self.count)
-        strike = float(trial.loss_rate), float(trial.female_share)
-        if season == "summer":
-            return makah.Chances(
-                1 + none, none, none, 1.0, *strike, 1.0, 1.0, float(plan.presumed_female)
+    def _limits_by_rule(self, rule: Rule, year: int, season: str, so_far: Array) -> Array:
+        """[limit, replicate] in the order of `SEASON_LIMITS`, with nan where the rule sets none."""
+        # A rule that takes batches sees only the hunt range, which saves simulating the others.
+        areas = [HUNT_RANGE] if takes_batches(rule) else [HUNT_RANGE, SHORE, PCFG_RANGE]
+        series = {}
+        for area in areas:
+            record = Record(
+                first_year=FIRST_YEAR,
+                catches=lambda: self._makah_record,
+                surveys=self._monitoring.series(area),
             )
-        missed, false_match = none + trial.miss_rate, 0.0
-        if plan.matching_errors:
-            false_match = _FIRST_FALSE_MATCH + (
-                trial.final_false_match - _FIRST_FALSE_MATCH
-            ) * t / (YEARS - 1)
-        if (gap := int(trial.pcfg_survey_interval)) > 1:  # Whales born since are in no catalogue.
-            young = self.projection.state.numbers[PCFG, :, 1:gap, : self.count]
-            missed += (1 - missed) * young.sum(axis=(0, 1)) / np.maximum(local, 1e-9)
-        self.western_chance[t] = self.settings.western_whales / (
-            self.settings.western_whales + north + 1e-9
+            series[area] = record.observed(year)
+        observed = Season(
+            **vars(series[HUNT_RANGE]),
+            season=season,
+            series=series,
+            counted=so_far[makah.COUNTED],
+            counted_females=so_far[makah.COUNTED_FEMALES],
         )
+        futures = self._shared.futures
+        answers = apply(rule, observed, futures.trial, futures.replicates, parse=season_limits)
+        if answers.ndim == 2:
+            return answers.T
+        # A rule that takes batches gives only the limit on whales counted as PCFG.
+        limits = np.full((len(SEASON_LIMITS), self._count), np.nan)
+        limits[_COUNTED_LIMIT] = answers
+        return limits
+
+    def _summer_chances(self) -> makah.Chances:
+        """In summer every whale struck is taken to be, and is counted as, one of the PCFG."""
         return makah.Chances(
-            local / np.maximum(local + availability(self.share) * north, 1e-9),
-            none if np.isnan(plan.western_closure) else self.western_chance[t].copy(),
-            *(missed, false_match, *strike, float(plan.lost_counted or self.settings.may_share)),
-            *(float(plan.presumed_share), float(plan.presumed_female)),
+            local=np.ones(self._count),
+            western=np.zeros(self._count),
+            missed=np.zeros(self._count),
+            false_match=1.0,
+            lost=float(self._trial.loss_rate),
+            female=float(self._trial.female_share),
+            lost_counted=1.0,
+            presumed_share=1.0,
+            presumed_female=float(self.plan.presumed_female),
         )
 
-    def _year(self, year: int, northern: Array) -> None:
-        t, female = year - self.inputs.first_year, self.trial.female_share
-        if (season := self.plan.season(t)) != "closed":
-            self.makah[t] = makah.season(
-                self._limits(year, season), self._chances(year, season), self.chance.strikes[t]
-            )
-        landed, lost, on_local = self.makah[t, : makah.LOCAL + 1]
-        sexes = np.array([female, 1 - female])[:, None]
-        self.northern[t], self._on_record[year - FIRST_YEAR] = northern, landed + lost
-        removed = [northern / 2 + (landed + lost - on_local) * sexes, on_local * sexes]
-        self.projection.advance(t, t + 1, padded(np.array(removed)))
+    def _winter_chances(self, t: int) -> makah.Chances:
+        """In winter the north stock passes by, with some western whales. It notes their chance."""
+        plan, settings = self.plan, self._shared.settings
+        north, pcfg = self.projection.sizes[t, :, : self._count]
+        exposed = pcfg + availability(self._pcfg_share) * north
+        self.western_chance[t] = settings.western_whales / (settings.western_whales + north + 1e-9)
+        ignores_western = np.isnan(plan.western_closure)
+        return makah.Chances(
+            local=pcfg / np.maximum(exposed, 1e-9),
+            western=np.zeros(self._count) if ignores_western else self.western_chance[t].copy(),
+            missed=self._chance_unrecognised(pcfg),
+            false_match=self._chance_of_false_match(t),
+            lost=float(self._trial.loss_rate),
+            female=float(self._trial.female_share),
+            lost_counted=float(plan.lost_counted or settings.may_share),
+            presumed_share=float(plan.presumed_share),
+            presumed_female=float(plan.presumed_female),
+        )
+
+    def _chance_unrecognised(self, pcfg_size: Array) -> Array:
+        """[replicate]: the chance that a landed PCFG whale is not matched to the catalogue."""
+        missed = np.full(self._count, self._trial.miss_rate, float)
+        interval = int(self._trial.pcfg_survey_interval)
+        if interval > 1:  # Whales born since the last survey are in no catalogue.
+            young = self.projection.state.numbers[PCFG, :, 1:interval, : self._count]
+            missed += (1 - missed) * young.sum(axis=(0, 1)) / np.maximum(pcfg_size, 1e-9)
+        return missed
+
+    def _chance_of_false_match(self, t: int) -> float:
+        """The chance that a landed north whale is taken for one of the PCFG. It changes evenly."""
+        if not self.plan.matching_errors:
+            return 0.0
+        rise = self._trial.final_false_match - _FIRST_FALSE_MATCH
+        return _FIRST_FALSE_MATCH + rise * t / (YEARS - 1)

@@ -1,4 +1,7 @@
-"""The catches and surveys of the eastern gray whales, as the two-stock model needs them."""
+"""The catches and surveys of the eastern gray whales, as the two-stock model needs them.
+
+Equations and tables are those of IWC (2013), Annex E, Appendix 2.
+"""
 
 from dataclasses import dataclass
 
@@ -9,94 +12,135 @@ from whaletrials.errors import InputError, check_whole, choose_one
 from whaletrials.files import published, series
 from whaletrials.files.choices import Source
 from whaletrials.files.instructions import read_instructions
-from whaletrials.files.reading import Reading, reading_of, remark, warn
-from whaletrials.files.table import YEAR, Column, read_table, refuse
+from whaletrials.files.reading import Reading, reading_of, warn
+from whaletrials.files.table import YEAR, Column, check_years, read_table, refuse
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
+from whaletrials.studies.gray.pcfg.die_offs import die_off_parameter
 from whaletrials.studies.gray.pcfg.dynamics import FIRST_YEAR
 
-# By stratum (A.3 and Table 2): the PCFG's share of a catch, and the mean incidental catch.
+# Catches are recorded by stratum (A.3 and Table 2). Each has the PCFG's share of a catch there,
+# and a mean incidental catch in whales a year.
 STRATA = ("north", "pcfg_dec_may", "pcfg_jun_nov", "south")
 PCFG_SHARES = np.array([0.0, 0.3, 1.0, 0.01])
 INCIDENTAL = np.array([0.0, 2.0, 1.4, 3.4])
-SHORE, PCFG_RANGE, HUNT_RANGE = "shore", "pcfg_41_52n", "pcfg_or_svi"
+
+SHORE = "shore"  # Counts of both stocks as they migrate past California.
+PCFG_RANGE = "pcfg_41_52n"  # Estimates of the PCFG in its whole range, from 41 to 52°N.
+HUNT_RANGE = "pcfg_or_svi"  # Those from Oregon to southern Vancouver Island, near the Makah hunt.
+SERIES = (SHORE, PCFG_RANGE, HUNT_RANGE)
+
+LATEST_FIRST_YEAR = 2300
+_PAPERS_FIRST_YEAR = 2011
+_MOST_ESTIMATES = 300
 _DISCOVERY_YEAR = 1998  # The first PCFG estimate is biased low, and was not fitted.
+_FULL_INCIDENTAL_YEAR = 1999
+# The stand-in covariance between two log shore counts: if both are early, and otherwise.
+_LAST_EARLY_COUNT = 1986
+_EARLY_COVARIANCE = 0.00333
+_LATER_COVARIANCE = 0.0022
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """Everything observed before `first_year`, when management begins."""
+    """Everything observed before management begins.
+
+    Attributes:
+        first_year: the first year of management.
+        catches: whales taken by whaling, as [year, stratum, sex] from 1930.
+        surveys: every estimate, with the columns `year`, `area`, `estimate` (whales) and `cv`.
+        biases: the `bias` of the PCFG's estimate in a `year`, under each `hypothesis`.
+        die_offs: the `scenario`, `first_year` and `last_year` of each, and the `lowest` and
+            `highest` ends of the prior on its yearly survival.
+        tables: the catches, surveys and die-offs as they were read.
+        as_published: whether all of this is the paper's.
+        readings: the account of each table that was read.
+    """
 
     first_year: int
-    catches: Array  # [year, stratum, sex], from 1930.
-    surveys: pd.DataFrame  # year, area, estimate, cv
-    biases: pd.DataFrame  # hypothesis, year, bias
-    die_offs: (
-        pd.DataFrame
-    )  # scenario, first_year, last_year, and the ends of the prior on survival.
-    tables: dict[str, pd.DataFrame]  # As they were read.
+    catches: Array
+    surveys: pd.DataFrame
+    biases: pd.DataFrame
+    die_offs: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
     as_published: bool = False
     readings: tuple[Reading, ...] = ()
 
     def series(self, area: str) -> pd.DataFrame:
-        """One series of estimates."""
+        """The estimates for one `area`."""
         return self.surveys[self.surveys["area"] == area]
 
     def fitted(self, area: str) -> pd.DataFrame:
-        """The estimates of a series that enter the likelihood."""
-        rows = self.series(area)
-        return rows[rows["year"] > _DISCOVERY_YEAR] if area == PCFG_RANGE else rows
+        """The estimates for an `area` that enter the likelihood."""
+        surveys = self.series(area)
+        if area == PCFG_RANGE:
+            return surveys[surveys["year"] > _DISCOVERY_YEAR]
+        return surveys
 
     def die_off_priors(self, scenario: str) -> dict[str, tuple[float, float]]:
-        """The prior on each yearly survival, for the die-offs of every scenario and of this one."""
-        table, known = self.die_offs, [name for name in self.die_offs["scenario"].unique() if name]
-        if scenario and not known:
+        """The prior on each yearly survival, for the die-offs of this `scenario` and of every one.
+
+        A die-off that starts after the last shore count cannot be estimated, and is left out.
+        """
+        applies = self.die_offs["scenario"].isin(["", self._known_scenario(scenario)])
+        is_counted = self.die_offs["first_year"] <= self.series(SHORE)["year"].max()
+        die_offs = self.die_offs[applies & is_counted].sort_values("first_year")
+        overlaps = die_offs["first_year"] <= die_offs["last_year"].shift()
+        refuse(die_offs, overlaps, "first_year", "it overlaps another die-off")
+        priors = {}
+        for die_off in die_offs.itertuples():
+            name = die_off_parameter(die_off.first_year, die_off.last_year)
+            priors[name] = (die_off.lowest, die_off.highest)
+        return priors
+
+    def _known_scenario(self, scenario: str) -> str:
+        """A scenario as the table of die-offs spells it, or "" for none."""
+        if not scenario:
+            return ""
+        known = [name for name in self.die_offs["scenario"].unique() if name]
+        if not known:
             warn(
-                table, f"it names no scenario, so a trial's die_offs of {scenario!r} has no effect."
+                self.die_offs,
+                f"it names no scenario, so a trial's die_offs of {scenario!r} has no effect.",
             )
-        chosen = choose_one("scenario of die-offs", scenario, known) if scenario and known else ""
-        rows = table[table["scenario"].isin(["", chosen])]
-        rows = rows[rows["first_year"] <= self.series(SHORE)["year"].max()].sort_values(
-            "first_year"
-        )
-        refuse(
-            rows,
-            rows["first_year"] <= rows["last_year"].shift(),
-            "first_year",
-            "it overlaps another die-off",
-        )
-        return {
-            f"survival_{own.first_year}_{own.last_year}": (own.lowest, own.highest)
-            for own in rows.itertuples()
-        }
+            return ""
+        return choose_one("scenario of die-offs", scenario, known)
 
     def removals(self, incidental_factor: float, whaling: bool = True) -> Array:
-        """[stock, year, sex]: whaling, and incidental catch that doubles from 1930 to 1999 (A3.3)."""
-        shares = np.array([1 - PCFG_SHARES, PCFG_SHARES])
-        ramp = np.minimum(1, 1 - 0.5 * (1999 - np.arange(FIRST_YEAR, self.first_year)) / 69)
-        incidental = incidental_factor * (shares @ INCIDENTAL)[:, None, None] * ramp[:, None] / 2
-        return whaling * np.einsum("sa,yax->syx", shares, self.catches) + incidental
+        """The whales that each stock has lost, as [stock, year, sex] from 1930.
+
+        Incidental catch doubles from 1930 to 1999, and then stays level (A3.3). Half is of each sex.
+
+        Args:
+            incidental_factor: it multiplies all incidental catch.
+            whaling: whether to include the catches of whalers.
+        """
+        shares = np.array([1 - PCFG_SHARES, PCFG_SHARES])  # [stock, stratum]
+        years_to_go = _FULL_INCIDENTAL_YEAR - np.arange(FIRST_YEAR, self.first_year)
+        ramp = np.minimum(1, 1 - 0.5 * years_to_go / (_FULL_INCIDENTAL_YEAR - FIRST_YEAR))
+        full_incidental = incidental_factor * (shares @ INCIDENTAL)
+        incidental = full_incidental[:, None, None] * ramp[:, None] / 2
+        catches = self.catches if whaling else np.zeros_like(self.catches)
+        # Summed over strata (a), for each stock (s), year (y) and sex (x).
+        return np.einsum("sa,yax->syx", shares, catches) + incidental
 
 
-def read_catches(source: Source) -> pd.DataFrame:
-    """Catches by stratum."""
-    return series.read_catches(source, STRATA)
+def read_catches(source: Source | None) -> pd.DataFrame:
+    """Catches by stratum, from a `source` or else from the bundled table."""
+    return series.read_catches(data_path("gray/catches.csv") if source is None else source, STRATA)
 
 
-def read_surveys(source: Source) -> pd.DataFrame:
-    """The three series of estimates."""
-    seen = series.read_surveys(source, (SHORE, PCFG_RANGE, HUNT_RANGE), zeros=False)
-    check_survey_years(seen)
-    return seen
-
-
-def check_survey_years(seen: pd.DataFrame) -> None:
-    """Refuse an estimate from before the model starts."""
-    cause = f"{{year}} is before {FIRST_YEAR}, when the model starts"
-    refuse(seen, seen["year"] < FIRST_YEAR, "year", cause)
+def read_surveys(source: Source | None) -> pd.DataFrame:
+    """The three series of estimates, from a `source` or else from the bundled table."""
+    if source is None:
+        source = data_path("gray/abundance.csv")
+    surveys = series.read_surveys(source, SERIES, zeros=False)
+    check_years(surveys, first=FIRST_YEAR)
+    return surveys
 
 
 def _die_offs(source: Source | None, last_count: int) -> pd.DataFrame:
+    """A user's table of die-offs or the bundled one, given the year of the last shore count."""
     columns = [
         Column("scenario", "text", default="", groups=True),
         Column("first_year", "year", low=1969),
@@ -104,9 +148,12 @@ def _die_offs(source: Source | None, last_count: int) -> pd.DataFrame:
         Column("lowest", low=0.1, high=2, default=0.5),
         Column("highest", low=0.1, high=2, default=1.0),
     ]
-    chosen = data_path("gray/die_offs.csv") if source is None else source
     table = read_instructions(
-        chosen, columns, "die-off", key=["scenario", "first_year"], may_be_empty=True
+        data_path("gray/die_offs.csv") if source is None else source,
+        columns,
+        "die-off",
+        key=["scenario", "first_year"],
+        may_be_empty=True,
     )
     refuse(table, table["highest"] <= table["lowest"], "highest", "it must be above lowest")
     if source is not None and (table["first_year"] > last_count).any():
@@ -118,49 +165,65 @@ def _die_offs(source: Source | None, last_count: int) -> pd.DataFrame:
     return table
 
 
+def _survey_biases() -> pd.DataFrame:
+    columns = [Column("hypothesis", "text"), YEAR, Column("bias", low=0.01)]
+    source = data_path("gray/survey_bias.csv")
+    return read_table(source, columns, "bias", key=["hypothesis", "year"])
+
+
 def read_inputs(
     catches: Source | None = None,
     surveys: Source | None = None,
     first_year: int | None = None,
     die_offs: Source | None = None,
 ) -> Inputs:
-    """The bundled tables, or a user's. Management begins the year after the data end, or later."""
-    taken = read_catches(data_path("gray/catches.csv") if catches is None else catches)
-    seen = read_surveys(data_path("gray/abundance.csv") if surveys is None else surveys)
-    return assembled(taken, seen, first_year, die_offs)
+    """Read and check the data. Each table that is not given is the bundled one.
+
+    Args:
+        catches: whales taken, by year, stratum (`area`) and sex.
+        surveys: the three series of estimates, by year and `area`.
+        first_year: of management. It is the year after the data end, unless a later one is given.
+        die_offs: the years in which the north stock has an estimated survival of its own.
+    """
+    return assembled(
+        catches=read_catches(catches),
+        surveys=read_surveys(surveys),
+        first_year=first_year,
+        die_offs=die_offs,
+    )
 
 
 def assembled(
-    taken: pd.DataFrame, seen: pd.DataFrame, first_year: int | None, die_offs: Source | None
+    catches: pd.DataFrame, surveys: pd.DataFrame, first_year: int | None, die_offs: Source | None
 ) -> Inputs:
-    """The inputs, from catches and surveys that have been read."""
-    dying = _die_offs(die_offs, max(seen.loc[seen["area"] == SHORE, "year"], default=0))
-    last_catch = int(max([FIRST_YEAR, *taken["year"]]))
-    earliest = max(last_catch + 1, int(seen["year"].max()) + 1, 2011)
-    first_year = check_whole(
-        "first_year", earliest if first_year is None else first_year, earliest, 2300
-    )
-    if last_catch < first_year - 1:
-        remark(
-            taken, f"ends in {last_catch}: the missing years up to {first_year - 1} count as zero."
-        )
-    columns = [Column("hypothesis", "text"), YEAR, Column("bias", low=0.01)]
-    biases = read_table(
-        data_path("gray/survey_bias.csv"), columns, "bias", key=["hypothesis", "year"]
-    )
-    amounts = series.catch_array(taken, range(FIRST_YEAR, first_year), STRATA)
+    """See `read_inputs`. Here the catches and the surveys have been read already."""
+    last_count = max(surveys.loc[surveys["area"] == SHORE, "year"], default=0)
+    die_off_table = _die_offs(die_offs, last_count)
+
+    last_data = int(max([*catches["year"], surveys["year"].max()]))
+    earliest = max(last_data + 1, _PAPERS_FIRST_YEAR)
+    if first_year is None:
+        first_year = earliest
+    first_year = check_whole("first_year", first_year, earliest, LATEST_FIRST_YEAR)
+    series.remark_on_early_end(catches, last_year=first_year - 1)
+
+    biases = _survey_biases()
+    all_tables = (catches, surveys, biases, die_off_table)
     inputs = Inputs(
-        first_year,
-        amounts,
-        seen[["year", "area", "estimate", "cv"]].reset_index(drop=True),
-        *(biases, dying, {"catches": taken, "surveys": seen, "die_offs": dying}),
-        first_year == earliest and published.applies("gray", taken, seen, biases, dying),
-        readings=tuple(map(reading_of, (taken, seen, biases, dying))),
+        first_year=first_year,
+        catches=series.catch_array(catches, range(FIRST_YEAR, first_year), STRATA),
+        surveys=surveys[["year", "area", "estimate", "cv"]].reset_index(drop=True),
+        biases=biases,
+        die_offs=die_off_table,
+        tables={"catches": catches, "surveys": surveys, "die_offs": die_off_table},
+        as_published=first_year == earliest and published.applies("gray", *all_tables),
+        readings=tuple(reading_of(table) for table in all_tables),
     )
-    for area in (SHORE, PCFG_RANGE, HUNT_RANGE):
-        if not 0 < len(inputs.fitted(area)) <= 300:
+    for area in SERIES:
+        if not 0 < len(inputs.fitted(area)) <= _MOST_ESTIMATES:
             raise InputError(
-                f"{seen.attrs['source']}: area {area!r} needs from 1 to 300 usable estimates."
+                f"{surveys.attrs['source']}: area {area!r} needs from 1 to {_MOST_ESTIMATES} "
+                "usable estimates."
             )
     return inputs
 
@@ -169,12 +232,19 @@ def log_covariance(surveys: pd.DataFrame, area: str) -> Array:
     """A stand-in for the covariance of the log estimates, which the paper does not print.
 
     Shore counts share their correction factors: 0.00333 between any two up to 1986, and otherwise
-    0.0022. A count more precise than that shares at most nine tenths of its variance.
+    0.0022. A count more precise than that shares at most nine tenths of its variance. The PCFG's
+    estimates are taken to be independent.
+
+    Args:
+        surveys: the `year` and `cv` of each estimate of one series.
+        area: the name of that series.
     """
-    variances, early = surveys["cv"].to_numpy() ** 2, (surveys["year"] <= 1986).to_numpy()
+    variances = surveys["cv"].to_numpy() ** 2
     if area != SHORE:
         return np.diag(variances)
-    shrink = np.sqrt(np.minimum(0.9 * variances / np.where(early, 0.00333, 0.0022), 1))
-    matrix = np.where(np.outer(early, early), 0.00333, 0.0022) * np.outer(shrink, shrink)
-    np.fill_diagonal(matrix, variances)
-    return matrix
+    is_early = (surveys["year"] <= _LAST_EARLY_COUNT).to_numpy()
+    shared = np.where(np.outer(is_early, is_early), _EARLY_COVARIANCE, _LATER_COVARIANCE)
+    shrinkage = np.sqrt(np.minimum(0.9 * variances / np.diag(shared), 1))
+    covariance = shared * np.outer(shrinkage, shrinkage)
+    np.fill_diagonal(covariance, variances)
+    return covariance

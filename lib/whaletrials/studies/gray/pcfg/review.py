@@ -1,111 +1,171 @@
-"""The trials beside the IWC's review: its table, its screening, and its program's departures."""
+"""The trials beside the IWC's review: its table, its screening, and its program's departures.
 
+The review is IWC (2013), Annex E. It judges a variant by the lower 5% point of the PCFG's final
+depletion, either as it is or rescaled to the size with no catch. One of the two should reach 0.6.
+"""
+
+import math
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from whaletrials.results.comparison import PRINTED, read_published, with_comparison
 from whaletrials.results.result import Result
+from whaletrials.studies.gray.pcfg.fits import conditioned
 from whaletrials.studies.gray.pcfg.inputs import Inputs
-from whaletrials.studies.gray.pcfg.performance import SAFE_DEPLETION, screen
 from whaletrials.studies.gray.pcfg.plans import Plan, hunt_plans, read_plans
-from whaletrials.studies.gray.pcfg.run import conditioned, projected
-from whaletrials.studies.gray.pcfg.trials import Settings, Trial
+from whaletrials.studies.gray.pcfg.run import projected
+from whaletrials.studies.gray.pcfg.trials import Case, Settings, Trial
 
+SAFE_DEPLETION = 0.6
+LATE_DECLINE = 0.95  # A stock is declining if it ends at this share of its size 20 years before.
+_DEPLETIONS = ["final_depletion_p5", "rescaled_depletion_p5"]
+# In these variants every strike falls on the PCFG. The screening leaves them out.
 _SET_ASIDE = ("3", "6", "9", "11")
+_SCREENING_HEADINGS = {
+    "depleted": "(1) Depleted",
+    "events": "(2) Events",
+    "declining": "(3) Declining",
+    "picked": "Picked",
+}
 
 
 def as_published(inputs: Inputs, settings: Settings) -> bool:
-    """Whether the published values apply to a run with these data and settings."""
+    """Whether the published values apply to a run with these `inputs` and `settings`."""
+    # They are of the PCFG, which the northern strike limit algorithm hardly moves.
     return inputs.as_published and replace(settings, north_takes_need=False) == Settings()
 
 
-def screening(result: Result, trials: list[Trial]) -> pd.DataFrame:
-    """The criteria of item 2.5.1 for each trial, beside the committee's choice of evaluation trials."""
-    names = ["final_depletion_p5", "rescaled_depletion_p5", "late_trend_p5"]
-    rows = result.select(names, trial=[trial.trial for trial in trials])
-    kept = rows[~rows["variant"].astype(str).str.split().str[0].isin(_SET_ASIDE)]
-    table = screen(kept if len(kept) else rows, [t.trial for t in trials if t.events])
-    printed = read_published("gray/published_screening.csv")
-    theirs = {
-        t.trial: t.trial in set(printed["trial"])
-        for t in trials
-        if t.set == "evaluation" and t.as_published
-    }
-    table.columns = ["(1) Depleted", "(2) Events", "(3) Declining", "Picked"]
-    return table.assign(**{"Picked by the IWC": pd.Series(theirs, dtype=object)}).rename_axis(
-        "Trial"
+def screen(statistics: pd.DataFrame, with_events: list[str]) -> pd.DataFrame:
+    """For each trial, whether any variant meets each criterion of item 2.5.1 for a closer look.
+
+    Events alone do not pick a trial: the committee's own table did not follow that criterion.
+
+    Args:
+        statistics: the rows of a result for the variants that are to be screened.
+        with_events: the names of the trials that have episodic events.
+    """
+    rows = statistics[(statistics["stock"] == "PCFG") & statistics["variant"].notna()]
+    values = rows.pivot_table("value", index=["trial", "variant"], columns="statistic", sort=False)
+    by_variant = pd.DataFrame(
+        {
+            "depleted": values[_DEPLETIONS].max(axis=1) < SAFE_DEPLETION,
+            "declining": values["late_trend_p5"] <= LATE_DECLINE,
+        }
     )
+    criteria = by_variant.groupby("trial", sort=False).any()
+    criteria.insert(1, "events", criteria.index.isin(with_events))
+    return criteria.assign(picked=criteria["depleted"] | criteria["declining"])
 
 
-def _allowance(trial: str, statistic: str) -> float:
-    """How far a printed value may lie from ours."""
-    number = int(trial[2:4])
-    if statistic.startswith("landings"):
-        return 0.2
-    if number in (7, 9) and statistic == "rescaled_depletion_p5":
-        return 0.07
-    if trial.endswith("A") and number not in (7, 8, 9):
-        return 0.012 if statistic.endswith("p5") else 0.008
-    return 0.03
+def screening(result: Result, trials: list[Trial]) -> pd.DataFrame:
+    """The criteria of item 2.5.1 for the `trials` of a `result`, beside the committee's own choice."""
+    rows = result.select([*_DEPLETIONS, "late_trend_p5"], trial=[trial.trial for trial in trials])
+    # A result knows a plan only by its label, in which the name of any user's rule comes second.
+    plan_names = rows["variant"].astype(str).str.split().str[0]
+    is_set_aside = plan_names.isin(_SET_ASIDE)
+    if not is_set_aside.all():
+        rows = rows[~is_set_aside]
+    table = screen(rows, with_events=[trial.trial for trial in trials if trial.events])
+    table = table.rename(columns=_SCREENING_HEADINGS)
+
+    printed = set(read_published("gray/published_screening.csv")["trial"])
+    picked_by_iwc = {}
+    for trial in trials:
+        if trial.set == "evaluation" and trial.as_published:
+            picked_by_iwc[trial.trial] = trial.trial in printed
+    table["Picked by the IWC"] = pd.Series(picked_by_iwc, dtype=object)
+    return table.rename_axis("Trial")
+
+
+class _Allowance(NamedTuple):
+    """How far a printed value of one statistic may lie from ours, by the kind of trial."""
+
+    steady: float  # With no events, and the PCFG's highest MSY rate: the trials lettered A.
+    random_events: float  # Trials 7 and 9.
+    other: float
+
+
+_HIGHEST_MSYR = 0.045
+_ALLOWANCES = {
+    "final_depletion_p5": _Allowance(steady=0.012, random_events=0.03, other=0.03),
+    "final_depletion_p50": _Allowance(steady=0.008, random_events=0.03, other=0.03),
+    "rescaled_depletion_p5": _Allowance(steady=0.012, random_events=0.07, other=0.03),
+    "rescaled_depletion_p50": _Allowance(steady=0.008, random_events=0.03, other=0.03),
+    "landings_p50": _Allowance(steady=0.2, random_events=0.2, other=0.2),
+}
+
+
+def _allowance(trial: Trial, statistic: str) -> float:
+    allowance = _ALLOWANCES[statistic]
+    if trial.events in ("episodic", "pulse"):
+        return allowance.random_events
+    if not trial.events and math.isclose(trial.msyr_pcfg, _HIGHEST_MSYR):
+        return allowance.steady
+    return allowance.other
 
 
 def with_printed(result: Result, trials: list[Trial], plans: list[Plan]) -> Result:
-    """Add the values of Appendix 4, for those trials and variants that are as the IWC defined them."""
+    """A `result` with the values of Appendix 4, for the `trials` and `plans` that are the IWC's."""
+    papers_trials = {trial.trial: trial for trial in trials if trial.as_published}
+    papers_plans = [plan.plan for plan in plans if plan.as_published]
     printed = read_published("gray/published_trials.csv").rename(columns={"value": "published"})
-    unchanged = printed["trial"].isin([trial.trial for trial in trials if trial.as_published])
-    printed = printed[
-        unchanged & printed["variant"].isin([plan.plan for plan in plans if plan.as_published])
+    applies = printed["trial"].isin(list(papers_trials)) & printed["variant"].isin(papers_plans)
+    printed = printed[applies].astype({"published": float}).assign(stock="PCFG")
+    printed["allowance"] = [
+        _allowance(papers_trials[row.trial], row.statistic) for row in printed.itertuples()
     ]
-    printed = printed.astype({"published": float}).assign(stock="PCFG")
-    printed["allowance"] = list(map(_allowance, printed["trial"], printed["statistic"]))
-    words = (
+    in_words = (
         "0.008 to 0.07 of depletion by trial, and 0.2 of a landing. These were set after a prototype's gaps "
         "had been seen, and are 3.5 to 10 standard errors, so they are more than sampling error"
     )
-    return with_comparison(result, printed, PRINTED, words)
+    return with_comparison(result, printed, source=PRINTED, allowance=in_words)
 
 
 def criterion(result: Result, trials: list[Trial]) -> pd.DataFrame:
-    """For each trial and variant, the better of its two 5% depletions against 0.6.
+    """For each variant in the `trials` of a `result`, the better of its 5% depletions against 0.6.
 
     The `finding` is "too close to call" within two Monte Carlo errors of that.
     """
-    rows = result.select(["final_depletion_p5", "rescaled_depletion_p5"], stock="PCFG")
-    best = rows.loc[rows.groupby(["trial", "variant"], sort=False)["value"].idxmax()]
-    gap, sets = (
-        best["value"] - SAFE_DEPLETION,
-        {trial.trial: trial.set or "other" for trial in trials},
-    )
-    finding = np.select(
-        [gap.abs() < 2 * best["mc_error"], gap < 0], ["too close to call", "misses"], "meets"
-    )
-    table = best.assign(
-        set=best["trial"].map(sets), variant=best["variant"].astype(str), finding=finding
+    rows = result.select(_DEPLETIONS, stock="PCFG")
+    better = rows.loc[rows.groupby(["trial", "variant"], sort=False)["value"].idxmax()]
+    margin = better["value"] - SAFE_DEPLETION
+    is_too_close = margin.abs() < 2 * better["mc_error"]
+    finding = np.select([is_too_close, margin < 0], ["too close to call", "misses"], "meets")
+    sets = {trial.trial: trial.set or "other" for trial in trials}
+    table = better.assign(
+        set=better["trial"].map(sets), variant=better["variant"].astype(str), finding=finding
     )
     return table[["set", "trial", "variant", "value", "mc_error", "finding"]]
 
 
-ALTERNATIVES: dict[str, dict[str, Any]] = {
-    "as_program": {},
-    "hypothesis_i_bias": {"hypothesis_i_bias": True},
-    "survey_lag_3": {"survey_lag": 3},
-    "pulse_adds_whales": {"pulse_adds_whales": True},
-    "paper_priors": {"priors": "paper"},
-    **{f"may_share_{percent}": {"may_share": percent / 100} for percent in (50, 100)},
+ALTERNATIVES = {
+    "as_program": Settings(),
+    "hypothesis_i_bias": Settings(hypothesis_i_bias=True),
+    "survey_lag_3": Settings(survey_lag=3),
+    "pulse_adds_whales": Settings(pulse_adds_whales=True),
+    "paper_priors": Settings(priors="paper"),
+    "may_share_50": Settings(may_share=0.5),
+    "may_share_100": Settings(may_share=1.0),
 }
 
 
 def compare_settings(trial: Trial, inputs: Inputs, replicates: int, seed: int) -> pd.DataFrame:
-    """The headline statistics of one trial under variant 1, with each setting changed in turn.
+    """The PCFG's headline statistics under variant 1, with each setting changed in turn.
 
     Their names start with the change, as in `paper_priors_final_depletion_p50`.
+
+    Args:
+        trial: the one on which the settings are compared.
+        inputs: the data.
+        replicates: the number of futures for each setting.
+        seed: it fixes every random draw.
     """
-    cases = {name: (trial, replace(Settings(), **change)) for name, change in ALTERNATIVES.items()}
-    result = projected(
-        *conditioned(cases, inputs, replicates, seed), hunt_plans([read_plans()["1"]])
-    )
+    cases = {change: Case(trial, settings) for change, settings in ALTERNATIVES.items()}
+    past, fits = conditioned(cases, inputs, replicates=replicates, seed=seed)
+    result = projected(past, fits, hunt_plans([read_plans()["1"]]))
     rows = result.select(result.data.attrs["headline"].split(), stock="PCFG")
-    return rows.assign(statistic=rows["trial"] + "_" + rows["statistic"], trial=trial.trial)
+    changes = rows["trial"]  # Each case is labelled with its change.
+    return rows.assign(statistic=changes + "_" + rows["statistic"], trial=trial.trial)

@@ -1,21 +1,29 @@
-"""The trials and hunt variants, which are rows of tables, and the settings that apply to all."""
+"""The trials, which are rows of a table, the settings that apply to all, and what each must fit.
+
+The bundled trials are those of IWC (2013), Annex E, Appendix 2, Tables 8a and 8b.
+"""
 
 import math
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import check_flag, check_number, check_whole, choose_one
+from whaletrials.errors import Names, check_flag, check_number, check_whole, choose_one
 from whaletrials.files import published
 from whaletrials.files.choices import Source
 from whaletrials.files.instructions import read_instructions
+from whaletrials.files.records import record_of, table_of_records
 from whaletrials.files.table import Column
 from whaletrials.files.workspace import data_path
+from whaletrials.numerics.kernel import Array
 from whaletrials.studies.gray.pcfg.conditioning import (
+    LEAST_PCFG_CAPACITY,
     PAPER_PRIORS,
     PROGRAM_PRIORS,
+    Prior,
     Problem,
     index_of,
 )
@@ -25,7 +33,39 @@ from whaletrials.trials.study import chosen_trials
 
 @dataclass(frozen=True)
 class Trial:
-    """A row of the trial table. `data/gray/README.md` describes the columns; blanks are defaults."""
+    """A row of the trial table. A blank cell leaves a field at its default.
+
+    Attributes:
+        trial: its name.
+        hypothesis: P, B or I, which says what bias the PCFG's early estimates have.
+        msyr_north: the north stock's MSY rate, as a share of ages 1+ a year.
+        msyr_pcfg: the PCFG's.
+        immigration: whales a year that join the PCFG from a north stock of 20,000.
+        pulse: whales that join it in each of 1999 and 2000, in place of those; nan for no pulse.
+        largest_pcfg_capacity: the upper end of the prior on the PCFG's K, in whales aged 1+.
+        shore_bias_1968: the factor by which the shore counts err in 1968. It is gone by 2010.
+        pcfg_bias: a further factor on every PCFG estimate that is fitted or simulated.
+        linked_1968: 1 if both sizes in 1968 take the same quantile of their priors.
+        incidental_factor: it multiplies all incidental catch, past and future.
+        final_need: the northern hunt's need after 100 years, in whales a year.
+        events: "episodic", "regular" or "pulse" for those of trials 7, 8 and 9; or "" for none.
+        pcfg_share: the share of future Makah strikes that fall on the PCFG, while it has 200
+            whales and the north stock has 20,000.
+        loss_rate: the chance that a struck whale is lost.
+        pcfg_survey_interval: the years from one survey of the PCFG to the next.
+        capacity_halves: "both", "north" or "PCFG": the stocks whose K halves over 100 years.
+        mortality_doubles: likewise, those whose natural mortality doubles.
+        final_false_match: the chance, after 100 years, that a landed north whale is taken for one
+            of the PCFG.
+        miss_rate: the chance that a landed PCFG whale is not recognised.
+        female_share: the share of Makah strikes that are on females.
+        die_offs: the scenario that applies in the table of die-offs.
+        die_off_interval: the years after which the last die-off recurs, or 0 for never.
+        die_offs_reach: "both" if it then reaches the PCFG too, or else "north".
+        set: a name by which several trials are asked for at once.
+        description: a few words for a reader.
+        as_published: whether the row is one of the paper's. This is no column of the table.
+    """
 
     trial: str
     hypothesis: str
@@ -58,7 +98,20 @@ class Trial:
 
 @dataclass(frozen=True)
 class Settings:
-    """Where the IWC's program and its paper differ, the default is the program."""
+    """What applies to every trial. Where the IWC's program and paper differ, it is the program's.
+
+    Attributes:
+        hypothesis_i_bias: whether the PCFG's estimates have Table 6's bias under hypothesis I.
+        survey_lag: the years before an estimate near the hunt is used. The paper intends 3.
+        pulse_adds_whales: whether an event of trial 9 adds 20 whales to the PCFG, as the paper
+            says, and does not multiply it by 1.2.
+        priors: "program", or "paper" for those that Table 3 prints.
+        may_share: the chance that a strike is made in May, when a lost whale counts as one of the
+            PCFG. It acts only on plans that otherwise count no lost whale.
+        north_takes_need: whether the northern hunt takes its need, with no strike limit algorithm.
+        western_whales: the western gray whales that migrate east. The default is 290, times the
+            middle of 0.37 to 1 (Moore and Weller 2019).
+    """
 
     hypothesis_i_bias: bool = False
     survey_lag: int = 4
@@ -66,9 +119,7 @@ class Settings:
     priors: str = "program"
     may_share: float = 0.0
     north_takes_need: bool = False
-    western_whales: float = (
-        199  # That migrate east: 290, times the middle of 0.37 to 1 (Moore and Weller 2019).
-    )
+    western_whales: float = 199
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", choose_one("priors", self.priors, ("program", "paper")))
@@ -79,109 +130,134 @@ class Settings:
         check_number("western_whales", self.western_whales, 0, 10_000)
 
 
-_NEEDED = 5  # The first fields of a trial have no default.
-_CHOICES: dict[str, tuple[str, ...]] = {
-    "hypothesis": ("P", "B", "I"),
-    "events": ("episodic", "regular", "pulse"),
-}
-_CHOICES |= dict.fromkeys(["capacity_halves", "mortality_doubles"], ("both", "north", "PCFG"))
-_CHOICES["die_offs_reach"] = ("north", "both")
-_RANGES: dict[str, tuple[float, float]] = {
-    **dict.fromkeys(["msyr_north", "msyr_pcfg"], (0.001, 0.1)),
-    **dict.fromkeys(
-        ["loss_rate", "final_false_match", "miss_rate", "female_share", "linked_1968"],
-        (0, 1),
-    ),
-    **dict.fromkeys(["shore_bias_1968", "pcfg_bias"], (0.1, 10)),
-    "pcfg_share": (0.001, 1),
-    "largest_pcfg_capacity": (101, 1e5),
-    "pcfg_survey_interval": (1, 15),
-}
+class Case(NamedTuple):
+    """What is run under one label of a result.
+
+    Attributes:
+        trial: the row of the trial table.
+        settings: those that it is run with.
+    """
+
+    trial: Trial
+    settings: Settings
+
+
+_LARGEST = 1e5  # For a number that has no natural bound.
+_STOCK_CHOICES = ("both", "north", "PCFG")
+_optional = partial(Column, required=False, blank=True)
+_COLUMNS = [
+    Column("trial", "text"),
+    Column("hypothesis", "text", choices=("P", "B", "I")),
+    Column("msyr_north", low=0.001, high=0.1),
+    Column("msyr_pcfg", low=0.001, high=0.1),
+    Column("immigration", high=_LARGEST),
+    _optional("pulse", high=_LARGEST),
+    _optional("largest_pcfg_capacity", low=LEAST_PCFG_CAPACITY + 1, high=_LARGEST),
+    _optional("shore_bias_1968", low=0.1, high=10),
+    _optional("pcfg_bias", low=0.1, high=10),
+    _optional("linked_1968", high=1),
+    _optional("incidental_factor", high=_LARGEST),
+    _optional("final_need", high=_LARGEST),
+    _optional("events", "text", choices=("episodic", "regular", "pulse")),
+    _optional("pcfg_share", low=0.001, high=1),
+    _optional("loss_rate", high=1),
+    _optional("pcfg_survey_interval", "whole", low=1, high=15),
+    _optional("capacity_halves", "text", choices=_STOCK_CHOICES),
+    _optional("mortality_doubles", "text", choices=_STOCK_CHOICES),
+    _optional("final_false_match", high=1),
+    _optional("miss_rate", high=1),
+    _optional("female_share", high=1),
+    _optional("die_offs", "text"),
+    _optional("die_off_interval", "whole", high=_LARGEST),
+    _optional("die_offs_reach", "text", choices=("north", "both")),
+    _optional("set", "text"),
+    _optional("description", "text"),
+]
 
 
 def every_trial(source: Source | None = None) -> dict[str, Trial]:
-    """The trials of the bundled table or a user's, whose columns are the fields of `Trial`."""
-    columns = []
-    for place, field in enumerate(fields(Trial)[:-1]):
-        form: Any = (
-            "text"
-            if field.type is str
-            else "whole"
-            if field.name.endswith("interval")
-            else "number"
-        )
-        limits, choices = _RANGES.get(field.name, (0, 1e5)), _CHOICES.get(field.name, ())
-        columns.append(
-            Column(field.name, form, (), place < _NEEDED, place >= _NEEDED, *limits, choices)
-        )
-    source = data_path("gray/trials.csv") if source is None else source
-    table = read_instructions(
-        source, columns, "trial", key=["trial"], named_by="trial"
-    ).sort_index()
-    rows = table.assign(as_published=published.papers_rows("gray/trials.csv", table)).to_dict(
-        "records"
-    )
-    return {
-        row["trial"]: Trial(**{str(k): v for k, v in row.items() if pd.notna(v) and v != ""})
-        for row in rows
-    }
+    """The trials of a user's table (`source`) or of the bundled one, by name and in its order."""
+    if source is None:
+        source = data_path("gray/trials.csv")
+    table = read_instructions(source, _COLUMNS, "trial", key=["trial"], named_by="trial")
+    table = table.sort_index()
+    table = table.assign(as_published=published.papers_rows("gray/trials.csv", table))
+    return {row["trial"]: record_of(Trial, row) for row in table.to_dict("records")}
 
 
 def trial_table(trials: dict[str, Trial]) -> pd.DataFrame:
-    """The trials as a table that `every_trial` takes. Defaults are left blank."""
-    usual = {each.name: each.default for each in fields(Trial)}
-    rows = [{k: v for k, v in vars(trial).items() if v != usual[k]} for trial in trials.values()]
-    return pd.DataFrame(rows).reindex(columns=list(usual)[:-1]).set_index("trial")
+    """The `trials` as a table that `every_trial` takes. Defaults are left blank."""
+    return table_of_records(Trial, trials.values(), leave_out=["as_published"]).set_index("trial")
 
 
-def chosen(names: Any, every: dict[str, Trial]) -> list[Trial]:
-    """The named trials. A set's name stands for its trials, and "all" for all but two sets:
-    those that the IWC dropped, and extra ones."""
-    sets = {t.set: [name for name in every if every[name].set == t.set] for t in every.values()}
-    sets["all"] = [name for name in every if every[name].set not in ("dropped", "extra")]
-    return [every[name] for name in chosen_trials(names, every, sets)]
+def chosen(names: Names, known: dict[str, Trial]) -> list[Trial]:
+    """The trials that a user asks for.
+
+    Args:
+        names: of trials, or of sets of them. "all" stands for all but two sets: the trials that
+            the IWC dropped, and extra ones.
+        known: every trial, by name.
+    """
+    sets: dict[str, list[str]] = {}
+    for name, trial in known.items():
+        sets.setdefault(trial.set, []).append(name)
+    sets["all"] = [name for name, trial in known.items() if trial.set not in ("dropped", "extra")]
+    return [known[name] for name in chosen_trials(names, known, sets)]
 
 
 def problem_of(trial: Trial, inputs: Inputs, settings: Settings) -> Problem:
-    """What has to be fitted for a trial. The 1968 priors are for sizes as surveyed, with any bias."""
-    priors = (
-        PAPER_PRIORS if settings.priors == "paper" else PROGRAM_PRIORS
-    ) | inputs.die_off_priors(trial.die_offs)
-    if settings.priors == "program":
-        priors["carrying_capacity_pcfg"] = (100, float(trial.largest_pcfg_capacity))
-    for name, bias in [
-        ("size_1968_north", trial.shore_bias_1968),
-        ("size_1968_pcfg", trial.pcfg_bias),
-    ]:
-        low, high = np.divide(priors[name], bias).tolist()
-        priors[name] = (low, high)
-    priors |= {
-        name: float(getattr(trial, name))
-        for name in ("msyr_north", "msyr_pcfg", "immigration", "pulse")
-    }
+    """What has to be fitted for a `trial`, given the data (`inputs`) and the `settings`."""
+    priors = _priors(trial, inputs, settings)
     biases = survey_biases(trial, inputs, settings)
     return Problem(
-        priors,
-        inputs.removals(trial.incidental_factor),
-        index_of(inputs, SHORE, biases[SHORE]),
-        index_of(inputs, PCFG_RANGE, biases[PCFG_RANGE]),
-        {"size_1968_pcfg": "size_1968_north"} if trial.linked_1968 else {},
+        priors=priors,
+        catches=inputs.removals(trial.incidental_factor),
+        shore=index_of(inputs, SHORE, biases[SHORE]),
+        pcfg=index_of(inputs, PCFG_RANGE, biases[PCFG_RANGE]),
+        linked={"size_1968_pcfg": "size_1968_north"} if trial.linked_1968 else {},
     )
 
 
-def survey_biases(trial: Trial, inputs: Inputs, settings: Settings) -> dict[str, np.ndarray]:
-    """The bias of each fitted estimate. That of the shore counts is gone by 2010."""
-    applies = trial.hypothesis != "I" or settings.hypothesis_i_bias
-    table = inputs.biases[(inputs.biases["hypothesis"] == trial.hypothesis) & applies]
-    by_year = inputs.fitted(PCFG_RANGE)["year"].map(table.set_index("year")["bias"]).fillna(1.0)
+def _priors(trial: Trial, inputs: Inputs, settings: Settings) -> dict[str, Prior]:
+    if settings.priors == "paper":
+        priors = dict(PAPER_PRIORS)
+    else:
+        priors = dict(PROGRAM_PRIORS)
+        priors["carrying_capacity_pcfg"] = (LEAST_PCFG_CAPACITY, float(trial.largest_pcfg_capacity))
+    priors.update(inputs.die_off_priors(trial.die_offs))
+
+    # The priors on the sizes in 1968 are for sizes as surveyed, with any bias.
+    biases = {"size_1968_north": trial.shore_bias_1968, "size_1968_pcfg": trial.pcfg_bias}
+    for name, bias in biases.items():
+        low, high = np.divide(priors[name], bias).tolist()
+        priors[name] = (low, high)
+
+    priors["msyr_north"] = float(trial.msyr_north)
+    priors["msyr_pcfg"] = float(trial.msyr_pcfg)
+    priors["immigration"] = float(trial.immigration)
+    priors["pulse"] = float(trial.pulse)
+    return priors
+
+
+def survey_biases(trial: Trial, inputs: Inputs, settings: Settings) -> dict[str, Array]:
+    """By series, the factor by which each fitted estimate errs. See `problem_of`.
+
+    The bias of the shore counts shrinks evenly from 1968, and is gone by 2010.
+    """
     shore = np.interp(inputs.fitted(SHORE)["year"], [1968, 2010], [trial.shore_bias_1968, 1])
-    return {SHORE: shore, PCFG_RANGE: trial.pcfg_bias * by_year.to_numpy(float)}
+    pcfg_years = inputs.fitted(PCFG_RANGE)["year"]
+    if trial.hypothesis == "I" and not settings.hypothesis_i_bias:
+        pcfg = np.ones(len(pcfg_years))
+    else:
+        rows = inputs.biases[inputs.biases["hypothesis"] == trial.hypothesis]
+        pcfg = pcfg_years.map(rows.set_index("year")["bias"]).fillna(1.0).to_numpy(float)
+    return {SHORE: shore, PCFG_RANGE: trial.pcfg_bias * pcfg}
 
 
 def corrected_surveys(trial: Trial, inputs: Inputs, settings: Settings) -> list[pd.DataFrame]:
-    """The fitted shore counts and PCFG estimates, divided by the bias that a trial gives them."""
-    biases = survey_biases(trial, inputs, settings).items()
-    return [
-        inputs.fitted(area).assign(estimate=inputs.fitted(area)["estimate"] / bias)
-        for area, bias in biases
-    ]
+    """The fitted shore counts and PCFG estimates, divided by their biases. See `problem_of`."""
+    tables = []
+    for area, bias in survey_biases(trial, inputs, settings).items():
+        surveys = inputs.fitted(area)
+        tables.append(surveys.assign(estimate=surveys["estimate"] / bias))
+    return tables
