@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 import whaletrials as wt
 from whaletrials.rules import makah
 from whaletrials.studies.gray.pcfg import run
+from whaletrials.studies.gray.pcfg.plans import Plan
+from whaletrials.studies.gray.pcfg.triggers import GROUNDS, Triggers
+from whaletrials.surveys.series import Estimate, Series
 
 ADOPTED = {
     "plan": "mine", "seasons": "summer winter", "summer_strikes": 2, "summer_landed": 1,
@@ -129,3 +132,39 @@ def test_the_base_trial_follows_the_fall_and_the_model_of_2012_says_that_it_cann
     old = wt.read_study("pcfg", catches=tables["catches"], surveys=tables["surveys"])
     stale = old.condition("GB01A", replicates=40)
     assert stale.value("misfit") == 1 and "shore" in stale.warnings[0]
+
+
+def test_an_imprecise_estimate_has_a_lower_minimum_and_so_shuts_the_season():
+    # The 20th percentile of 200 whales is 183.9 with a CV of 0.1, and 169.3 with one of 0.2.
+    estimates_and_cvs = np.array([[200, 200], [0.1, 0.2], [np.nan, np.nan]])
+    series = Series([Estimate(2023, 2025, estimates_and_cvs.copy)], replicates=2)
+    plan = Plan("mine", "summer", least_abundance=192, least_minimum=171)
+    triggers = Triggers(plan, years=1, count=2, surveys=lambda area: series)
+    triggers.closed(2025, t=0, ended_by=np.zeros((0, 2)))
+    met = dict(zip(GROUNDS, triggers.met[0].tolist(), strict=True))
+    assert met["estimate"] == [False, False]
+    assert met["minimum"] == [False, True]
+
+
+def one_strike_each_winter(pcfg_share, miss_rate=0.0):
+    """Futures in which every strike is landed, and nothing stops the hunt."""
+    plan = {"plan": "mine", "seasons": "winter", "winter_strikes": 1, "pcfg_share": pcfg_share}
+    trials = study().tables["trials"].loc[["base"]].reset_index().assign(miss_rate=miss_rate)
+    fits = study(plan, trials=trials, loss_rate=0).condition("base", replicates=40)
+    return fits.project("mine", keep_replicates=True)
+
+
+@pytest.mark.parametrize(("miss_rate", "counted"), [(0, 10), (1, 0)])
+def test_a_pcfg_whale_that_is_not_recognised_is_not_counted(miss_rate, counted):
+    result = one_strike_each_winter(pcfg_share=1, miss_rate=miss_rate)
+    assert result.value("first_decade_true_strikes_mean") == 10
+    assert result.value("first_decade_counted_strikes_mean") == counted
+
+
+def test_only_a_strike_that_misses_the_pcfg_can_be_on_a_western_whale():
+    assert one_strike_each_winter(pcfg_share=1).value("chance_western_strike_century") == 0
+    result = one_strike_each_winter(pcfg_share=0.001)
+    north = result.data["replicate_size"].sel(stock="north").isel(year=slice(10))
+    expected = 1 - (north / (north + 199)).prod("year").mean()
+    found = result.value("chance_western_strike_first_decade")
+    assert found == pytest.approx(float(expected), rel=0.02)

@@ -3,11 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from tests.gray import pcfg_reference, pcfg_scalar
 
-from whaletrials import InputError, data_path
+from whaletrials import InputError, Result, data_path
 from whaletrials.running.streams import stream
 from whaletrials.studies.gray import pcfg
+from whaletrials.studies.gray.pcfg import review
 from whaletrials.studies.gray.pcfg.dynamics import derive, feasible
 from whaletrials.studies.gray.pcfg.events import event_times
 from whaletrials.studies.gray.pcfg.future import Future
@@ -165,3 +167,55 @@ def test_need_statistics_by_hand():
     )
     expected = [43 / 50, -0.5, 0.5, 3.3 / 4, 22 / 35, (1.5 / 10 + 4 / 10 + 4.5 / 12.5) / 3, 7 / 35]
     assert [float(value[0]) for value in found.values()] == pytest.approx(expected)
+
+
+def test_a_survey_that_sees_half_the_whales_doubles_the_prior_on_their_size_in_1968():
+    low_shore, low_pcfg = (
+        problem_of(trial, INPUTS, SETTINGS).priors for trial in pcfg.read_trials("GB01D,GP58B")
+    )
+    assert low_shore["size_1968_north"] == (16_000, 32_000)
+    assert low_shore["size_1968_pcfg"] == (20, 150)
+    assert low_pcfg["size_1968_north"] == (8_000, 16_000)
+    assert low_pcfg["size_1968_pcfg"] == (40, 300)
+
+
+@pytest.mark.parametrize(("reach", "pcfg_survival"), [("north", 1.0), ("both", 0.8)])
+def test_a_die_off_recurs_with_its_own_years_and_survival(reach, pcfg_survival):
+    (trial,) = pcfg.read_trials("GB01A")
+    recurring = replace(trial, die_off_interval=20, die_offs_reach=reach)
+    case = next(case for case in pcfg_reference.CASES if case["trial"] == "GB01A")
+    drawn = pcfg_reference.drawn(case) | {"survival_1999_2000": np.array([0.8])}
+
+    def sizes(trial):
+        projection = Future(drawn, INPUTS, trial, np.ones((2, 3, 1))).begin(None)
+        projection.advance(0, 100, 0.0)
+        return projection.sizes[..., 0]
+
+    ratio = sizes(recurring) / sizes(trial)
+    np.testing.assert_array_equal(ratio[: 2019 - 2011], 1)
+    np.testing.assert_allclose(ratio[2019 - 2011], [0.8, pcfg_survival])
+    sudden_falls = 2012 + np.flatnonzero(ratio[1:, 0] < 0.9 * ratio[:-1, 0])
+    assert sudden_falls.tolist() == [2019, 2020, 2039, 2040, 2059, 2060, 2079, 2080, 2099, 2100]
+
+
+def test_a_variant_is_judged_and_screened_by_the_better_of_its_two_depletions():
+    names = ["final_depletion_p5", "rescaled_depletion_p5", "late_trend_p5"]
+    values = {
+        "GB01A": [0.4, 0.9, 1.0],
+        "GB01B": [0.7, 0.5, 0.9],
+        "GB01C": [0.3, 0.5, 1.0],
+        "GB01D": [0.3, 0.61, 1.0],
+    }
+    rows = [
+        {"trial": trial, "statistic": name, "value": value}
+        for trial in values
+        for name, value in zip(names, values[trial], strict=True)
+    ]
+    statistics = pd.DataFrame(rows).assign(variant=1, stock="PCFG", mc_error=0.01)
+    result = Result(statistics, xr.Dataset())
+    trials = pcfg.read_trials(list(values))
+    findings = review.criterion(result, trials)["finding"]
+    assert findings.tolist() == ["meets", "meets", "misses", "too close to call"]
+    screened = review.screening(result, trials)
+    assert screened["(1) Depleted"].tolist() == [False, False, True, False]
+    assert screened["Picked"].tolist() == [False, True, True, False]

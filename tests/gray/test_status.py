@@ -15,6 +15,7 @@ from whaletrials.studies.gray.pcfg import status
 from whaletrials.studies.gray.pcfg.dynamics import derive, feasible
 from whaletrials.studies.gray.pcfg.inputs import read_inputs
 from whaletrials.studies.gray.pcfg.status_cases import problems, read_cases
+from whaletrials.studies.gray.pcfg.status_statistics import sample_of
 
 CASES = read_cases("all")
 PROBLEMS = problems(CASES, read_inputs())
@@ -160,3 +161,18 @@ def test_a_bad_case_is_refused(cells, message):
 def test_bad_sampling_is_refused(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         status.Sampling(**bad)
+
+
+def test_each_stock_is_judged_against_its_own_mnpl():
+    problem = PROBLEMS["B"]
+    drawn = prior_draws(problem, 2000)
+    drawn |= {"msyl_north": np.full(2000, 0.55), "msyl_pcfg": np.full(2000, 0.8)}
+    possible = feasible(derive(drawn))
+    sample = sample_of(problem, {name: values[possible] for name, values in drawn.items()})
+    sample = sample.only(sample.feasible)
+    for stock, (name, mnpl) in enumerate([("north", 0.55), ("pcfg", 0.8)]):
+        depletion = (
+            sample.sizes[stock, 2010 - 1930] / sample.quantities[f"carrying_capacity_{name}"]
+        )
+        assert ((depletion > 0.55) & (depletion < 0.8)).any()
+        np.testing.assert_array_equal(sample.above_mnpl[stock], depletion > mnpl)
