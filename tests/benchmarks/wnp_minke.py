@@ -17,7 +17,7 @@ def run():
     model, trial = study.models["A"], study.trials["A"]
     best = conditioning.fit_afresh(model, model.targets).point
     values = dict(zip(model.names, np.exp(best), strict=True))
-    constants = model.unpack(padded(best[:, None]))[2][:, 0]
+    constants = model.unpack(padded(best[:, None])).constants[:, 0]
     once = partial(cpu_seconds, repeats=1, warm_up=False)
 
     seconds = once(partial(plain.history, model, values, constants, trial, AREAS))

@@ -6,7 +6,14 @@ import pytest
 from scipy import optimize
 
 import whaletrials
-from whaletrials.studies.pacific_minke import assessment, checks, conditioning, inputs, synthetic
+from whaletrials.studies.pacific_minke import (
+    assessment,
+    checks,
+    conditioning,
+    inputs,
+    profiles,
+    synthetic,
+)
 from whaletrials.studies.pacific_minke.model import Model
 
 
@@ -67,7 +74,7 @@ def test_a_profile_interval_matches_the_closed_form():
         stocks=("J",),
         gammas=(),
         coefficients=mixing.coefficients[:, :, :1].copy(),
-        which=0 * mixing.which[:, :, :1],
+        gamma_places=0 * mixing.gamma_places[:, :, :1],
     )
     alone = replace(alone, gammas=("gamma",))
     survey = (
@@ -75,7 +82,7 @@ def test_a_profile_interval_matches_the_closed_form():
     )
     whole = Model(alone, survey.assign(areas=[tuple(range(22))]))
     best = conditioning.fit_afresh(whole, whole.targets).point
-    profile = conditioning.profile_task(whole, best)
+    profile = profiles.profile_task(whole, best)
     assert profile["interval"][0] == pytest.approx(
         5000 * np.exp([-1.96 * 0.3, 1.96 * 0.3]), rel=0.005
     )

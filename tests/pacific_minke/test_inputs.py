@@ -62,7 +62,10 @@ def test_a_trial_says_what_it_needs(options, message):
         ({"surveys": SURVEY + "2005,5,5,100,0.3,min_and_max\n"}, "needs the share"),
         ({"future_catches": "6W=5"}, "Unknown area of future_catches"),
         ({"future_catches": "9=-5"}, "must be from 0"),
-        ({"future_catches": CATCH + "2020,9,6,1,1\n"}, "outside 2021–2120"),
+        (
+            {"future_catches": CATCH + "2020,9,6,1,1\n"},
+            "outside the years that the model covers, 2021–2120",
+        ),
         ({"dispersal": [0.01]}, "two yearly rates"),
     ],
 )

@@ -4,7 +4,7 @@ from scipy import stats
 from tests.pacific_minke import plain
 
 from whaletrials.numerics.lanes import padded
-from whaletrials.studies.pacific_minke import conditioning, inputs, outputs, projection
+from whaletrials.studies.pacific_minke import inputs, outputs, projection
 from whaletrials.studies.pacific_minke.geography import AREAS
 
 
@@ -16,10 +16,11 @@ def point_of(model, hypothesis):
 def run(study, key):
     model, trial = study.models[key], study.trials[key]
     values, point = point_of(model, trial.hypothesis)
-    sizes, shares, constants = model.unpack(padded(point[:, None]))
-    past, numbers = model.history.run(sizes, shares, constants, by_stock=True)
-    years, v = plain.history(model, values, constants[:, 0], trial, AREAS)
-    return model, point, (sizes, shares, past, numbers), constants[:, 0], years, v
+    parameters = model.unpack(padded(point[:, None]))
+    past, numbers = model.history.run(parameters, by_stock=True)
+    constants = parameters.constants[:, 0]
+    years, v = plain.history(model, values, constants, trial, AREAS)
+    return model, point, (parameters, past, numbers), constants, years, v
 
 
 @pytest.fixture(scope="module")
@@ -61,8 +62,8 @@ def test_the_snapshot_follows_the_equations_and_its_gradient_is_right():
 
 
 def test_the_first_future_year_follows_equations_d4_and_d7_to_d10(full, run_a):
-    model, _, (sizes, shares, past, last), _, years, v = run_a
-    future = projection.project(model.history, sizes, shares, past, last.copy())
+    model, _, (parameters, past, last), _, years, v = run_a
+    future = projection.project(model.history, parameters, past, last.copy())
     reports, numbers = plain.table("synthetic/bycatch"), years[-1]
     q_nets, q_hunt = plain.allocation("bycatch"), plain.allocation("commercial")
     near, off = (plain.proportions(kind, "A", ("J", "O")) for kind in ("bycatch", "commercial"))
@@ -135,8 +136,8 @@ def test_catch_beyond_the_whales_present_is_counted(full):
     model = full.models["A"]
     _, point = point_of(model, "A")
     point[:2] = np.log(1000)
-    sizes, shares, constants = model.unpack(padded(point[:, None]))
-    past, numbers = model.history.run(sizes, shares, constants, by_stock=True)
+    parameters = model.unpack(padded(point[:, None]))
+    past, numbers = model.history.run(parameters, by_stock=True)
     nine = AREAS.index("9")  # It has no nets, so all that it lacks is direct catch.
     assert past.untaken[nine, 0] > 1
     accounted = past.taken[0, :, nine, :, 0].sum() + past.untaken[nine, 0]
@@ -147,7 +148,7 @@ def test_catch_beyond_the_whales_present_is_counted(full):
 def test_replicates_have_the_moments_that_the_paper_specifies(full):
     model = full.models["B06-1"]
     likelihood, targets = model.likelihood, model.targets
-    expected = conditioning.expected_at(model, point_of(model, "B")[1])
+    expected = model.expected_at(point_of(model, "B")[1])
     random = np.random.default_rng(2)
     drawn = np.array([likelihood.resample(targets, expected, random) for _ in range(1500)])
     rows = likelihood.rows("estimate", "minimum")

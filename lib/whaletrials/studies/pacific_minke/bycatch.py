@@ -1,4 +1,13 @@
-"""Reported bycatch and set-net effort, extended over the whole history (section D.2)."""
+"""Reported bycatch and set-net effort, extended over the whole history (section D.2).
+
+A netted area is a sub-area that has set nets. In a year with a reliable report, its bycatch is the
+report times a factor for under-reporting. In any other year the model predicts it (D.6):
+
+    bycatch = A × P^power × E
+
+Here A is the area's bycatch constant, P its whales and E its nets. A is fitted to B, the area's total
+bycatch over the years that have both reports and counts of nets (F.6).
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,15 +21,29 @@ from whaletrials.files.table import YEAR, Column, fail, read_table
 from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
 from whaletrials.studies.pacific_minke.geography import AREA, AREAS, MONTHS, month_places, parsed
-from whaletrials.studies.pacific_minke.observations import applying
-from whaletrials.studies.pacific_minke.trials import Trial
+from whaletrials.studies.pacific_minke.trials import Trial, rows_under
 
-NO_NETS_YEAR, FIRST_BYCATCH_YEAR, LAST_DOUBLED_YEAR = 1935, 1946, 1969
+NO_NETS_YEAR = 1935
+FIRST_BYCATCH_YEAR = 1946
+LAST_DOUBLED_YEAR = 1969  # Of the high series of nets.
 RECENT_YEARS = 5
+
+_WHALES_REPORTED = Column(
+    "bycatch",
+    synonyms=("bycatches", "catch", "incidental catch", "whales", "total", "n"),
+    adds_up=True,
+)
+_NETS_COUNTED = Column("nets", synonyms=("set nets", "effort", "number of nets", "n"), adds_up=True)
 
 
 class NetRecords(NamedTuple):
-    """The analyst's two tables, and the bundled facts on each sub-area that has set nets."""
+    """The analyst's two tables, and the bundled facts on each netted area.
+
+    Attributes:
+        bycatch: the whales reported, by `year` and `area`.
+        nets: the number of set nets, by `year` and `area`.
+        areas: from `read_bycatch_areas`.
+    """
 
     bycatch: pd.DataFrame
     nets: pd.DataFrame
@@ -29,115 +52,179 @@ class NetRecords(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bycatch:
-    """One trial's series, each [year, netted area]."""
+    """One trial's series of bycatch and nets.
 
-    areas: Array  # Places in AREAS.
-    known: Array  # Whales, adjusted for under-reporting; nan where the model must predict them.
+    Attributes:
+        areas: the place in AREAS of each netted area.
+        known: [year, netted area], whales, adjusted for under-reporting. It is nan where the model
+            must predict them.
+        effort: [year, netted area], the number of nets.
+        fitted: [year, netted area], whether the year counts in F.6.
+        uplift: [netted area], the whales removed for each one counted, which adds China's.
+        power: the power of abundance in D.6.
+    """
+
+    areas: Array
+    known: Array
     effort: Array
-    fitted: Array  # Whether a year counts in F.6.
-    uplift: Array  # [netted area]: whales removed for each one counted, which adds China's.
-    power: float  # Of abundance in D.6.
+    fitted: Array
+    uplift: Array
+    power: float
 
     @property
     def totals(self) -> Array:
-        """B of F.6, by netted area."""
+        """B of F.6, in whales, by netted area."""
         return np.where(self.fitted, self.known, 0).sum(axis=0)
 
     @property
+    def fitted_effort(self) -> Array:
+        """[year, netted area]: the nets of the years that count in F.6, and 0 in the others."""
+        return self.effort * self.fitted
+
+    @property
     def recent(self) -> Array:
-        """Whether a year is among an area's last five with a report."""
+        """[year, netted area]: whether a year is among an area's last five with a report."""
         reported = ~np.isnan(self.known)
-        return reported & (reported[::-1].cumsum(axis=0)[::-1] <= RECENT_YEARS)
+        reports_from_then_on = reported[::-1].cumsum(axis=0)[::-1]
+        return reported & (reports_from_then_on <= RECENT_YEARS)
 
 
 def read_bycatch_areas() -> pd.DataFrame:
-    """By netted sub-area: when reports became reliable, and the factors on them."""
-    columns = [AREA, Column("reliable_from", "year"), Column("china", high=1)]
-    columns += [Column(level, low=1) for level in ("best", "high")]
+    """A row for each netted area: when its reports became reliable, and the factors on them.
+
+    `best` and `high` are the factors for under-reporting. `china` is 1 where China's bycatch is added.
+    """
+    columns = [
+        AREA,
+        Column("reliable_from", "year"),
+        Column("china", high=1),
+        Column("best", low=1),
+        Column("high", low=1),
+    ]
     return read_table(data_path("wnp_minke/bycatch_areas.csv"), columns, "area").set_index("area")
 
 
 def read_net_records(bycatch: Source, set_nets: Source) -> NetRecords:
-    """Both tables, without the reports that are too early to trust."""
+    """The tables of `bycatch` and of `set_nets`, without the reports that are too early to trust."""
     areas = read_bycatch_areas()
-    keys = [YEAR, replace(AREA, choices=list(areas.index))]
-    count = Column(
-        "bycatch",
-        synonyms=("bycatches", "catch", "incidental catch", "whales", "total", "n"),
-        adds_up=True,
-    )
-    effort = Column("nets", synonyms=("set nets", "effort", "number of nets", "n"), adds_up=True)
+    netted_area = replace(AREA, choices=list(areas.index))
+    key = ["area", "year"]
     reports = read_table(
-        bycatch, [*keys, count], "bycatch", key=["area", "year"], may_be_empty=True
+        bycatch, [YEAR, netted_area, _WHALES_REPORTED], "bycatch", key=key, may_be_empty=True
     )
-    nets = read_table(set_nets, [*keys, effort], "set-net", key=["area", "year"], may_be_empty=True)
-    early = reports["year"] < reports["area"].map(areas["reliable_from"]).astype(float)
-    if early.any():
+    nets = read_table(
+        set_nets, [YEAR, netted_area, _NETS_COUNTED], "set-net", key=key, may_be_empty=True
+    )
+    reports = _reliable_reports(reports, areas)
+    _check_reports(reports, nets)
+    unreported = [area for area in areas.index if area not in set(reports["area"])]
+    if unreported:
+        remark(reports, f"has no report for {', '.join(unreported)}: no bycatch there.")
+    return NetRecords(bycatch=reports, nets=nets, areas=areas)
+
+
+def _reliable_reports(reports: pd.DataFrame, areas: pd.DataFrame) -> pd.DataFrame:
+    reliable_from = reports["area"].map(areas["reliable_from"]).astype(float)
+    too_early = reports["year"] < reliable_from
+    if too_early.any():
         remark(
             reports,
-            f": {early.sum()} rows predate reliable reporting. Bycatch in those years is "
+            f": {too_early.sum()} rows predate reliable reporting. Bycatch in those years is "
             "predicted from the nets instead.",
         )
-    reports = reports[~early]
+    return reports[~too_early]
+
+
+def _check_reports(reports: pd.DataFrame, nets: pd.DataFrame) -> None:
+    """Refuse bycatch that no nets can explain, and remark on any gaps in an area's reports."""
     for area, rows in reports.groupby("area"):
-        netted = nets.loc[(nets["area"] == area) & (nets["nets"] > 0), "year"]
-        if rows["bycatch"].any() and not rows["year"].between(netted.min(), netted.max()).any():
+        years_with_nets = nets.loc[(nets["area"] == area) & (nets["nets"] > 0), "year"]
+        has_nets = rows["year"].between(years_with_nets.min(), years_with_nets.max())
+        if rows["bycatch"].any() and not has_nets.any():
             cause = f"{nets.attrs['source']} has no nets in {area} in any year with a report"
             raise fail(reports, rows.index[0], "area", cause)
-        if gaps := np.ptp(rows["year"].to_numpy()) + 1 - len(rows):
-            remark(reports, f": {gaps} years missing for {area} count as zero.")
-    if absent := [area for area in areas.index if area not in set(reports["area"])]:
-        remark(reports, f"has no report for {', '.join(absent)}: no bycatch there.")
-    return NetRecords(reports, nets, areas)
+        years_spanned = rows["year"].max() - rows["year"].min() + 1
+        years_missing = years_spanned - len(rows)
+        if years_missing:
+            remark(reports, f": {years_missing} years missing for {area} count as zero.")
 
 
-def net_series(known: pd.Series, years: range, high: bool = False) -> Array:
-    """Nets in every year, from nets by year.
+def net_series(counts: pd.Series, years: range, high: bool = False) -> Array:
+    """The number of nets in every year, in one netted area.
 
     They rise linearly from none in 1935 to the first count, are interpolated across gaps, and stay
-    at the mean of the last five counts. Years before 1946 are ignored. The high series doubles the
-    years to 1969, up to that year's number.
+    at the mean of the last five counts. Years before 1946 are ignored.
+
+    Args:
+        counts: the nets that were counted, indexed by year.
+        years: those of the history.
+        high: whether to double the nets in the years to 1969, up to that year's number.
     """
-    if known.empty:
+    if counts.empty:
         return np.zeros(len(years))
-    span = np.array(years)
-    anchored = (
-        known
-        if known.index[0] <= NO_NETS_YEAR
-        else pd.concat([pd.Series({NO_NETS_YEAR: 0.0}), known])
-    )
-    nets = np.interp(span, anchored.index, anchored, right=known.iloc[-RECENT_YEARS:].mean())
+    recent_mean = counts.iloc[-RECENT_YEARS:].mean()
+    if counts.index[0] > NO_NETS_YEAR:
+        counts = pd.concat([pd.Series({NO_NETS_YEAR: 0.0}), counts])
+    year = np.array(years)
+    nets = np.interp(year, counts.index, counts, right=recent_mean)
     if high:
         cap = nets[years.index(LAST_DOUBLED_YEAR)]
-        nets = np.where(
-            span <= LAST_DOUBLED_YEAR, np.maximum(np.minimum(2 * nets, cap), nets), nets
-        )
-    return np.where(span < FIRST_BYCATCH_YEAR, 0.0, nets)
+        doubled = np.minimum(2 * nets, cap)
+        # A year that is already above the cap keeps its own number.
+        nets = np.where(year <= LAST_DOUBLED_YEAR, np.maximum(doubled, nets), nets)
+    return np.where(year < FIRST_BYCATCH_YEAR, 0.0, nets)
 
 
 def bycatch_of(records: NetRecords, trial: Trial, years: range) -> Bycatch:
-    """The series at a trial's level of under-reporting. China's is a multiple of the reports."""
-    span, shape = np.array(years), (len(years), len(records.areas))
-    known, effort, fitted = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape, bool)
-    factors = records.areas[trial.bycatch_level].to_numpy()
+    """The series of bycatch and nets at a trial's level of under-reporting.
+
+    Args:
+        records: the reports and the counts of nets.
+        trial: it gives that level, China's bycatch and the power of abundance.
+        years: those of the history.
+    """
+    year = np.array(years)
+    shape = len(years), len(records.areas)
+    known = np.full(shape, np.nan)
+    effort = np.zeros(shape)
+    fitted = np.zeros(shape, bool)
+    under_reporting = records.areas[trial.bycatch_level].to_numpy()
     for place, area in enumerate(records.areas.index):
-        reports, nets = (
-            table[table["area"] == area].set_index("year")[name]
-            for table, name in [(records.bycatch, "bycatch"), (records.nets, "nets")]
-        )
-        reported = (span >= reports.index.min()) & (span <= reports.index.max())
-        known[reported, place] = factors[place] * reports.reindex(span[reported], fill_value=0.0)
-        effort[:, place] = net_series(nets, years, trial.bycatch_level == "high")
-        fitted[:, place] = reported & (span >= nets.index.min()) & (span <= nets.index.max())
-    places = np.array([AREAS.index(area) for area in records.areas.index])
-    uplift = 1 + trial.china * records.areas["china"].to_numpy() / factors
-    return Bycatch(places, known, effort, fitted, uplift, trial.bycatch_power)
+        reports = _by_year(records.bycatch, area)["bycatch"]
+        nets = _by_year(records.nets, area)["nets"]
+        reported = (year >= reports.index.min()) & (year <= reports.index.max())
+        counted = (year >= nets.index.min()) & (year <= nets.index.max())
+        whales_reported = reports.reindex(year[reported], fill_value=0.0)
+        known[reported, place] = under_reporting[place] * whales_reported
+        effort[:, place] = net_series(nets, years, high=trial.bycatch_level == "high")
+        fitted[:, place] = reported & counted
+    # China's bycatch is a multiple of the reports as they were before they were adjusted.
+    chinese_per_known = trial.china * records.areas["china"].to_numpy() / under_reporting
+    return Bycatch(
+        areas=np.array([AREAS.index(area) for area in records.areas.index]),
+        known=known,
+        effort=effort,
+        fitted=fitted,
+        uplift=1 + chinese_per_known,
+        power=trial.bycatch_power,
+    )
+
+
+def _by_year(table: pd.DataFrame, area: str) -> pd.DataFrame:
+    return table[table["area"] == area].set_index("year")
 
 
 def read_stock_proportions() -> pd.DataFrame:
     """Tables 2a and 2b: the stocks in the offshore catch and nearshore bycatch of 7CS and 7CN."""
-    texts = [Column(name, "text") for name in ("kind", "hypotheses", "months", "stock")]
-    columns = [*texts, AREA, Column("samples"), Column("proportion", high=1)]
+    columns = [
+        Column("kind", "text"),
+        Column("hypotheses", "text"),
+        Column("months", "text"),
+        Column("stock", "text"),
+        AREA,
+        Column("samples"),
+        Column("proportion", high=1),
+    ]
     table = read_table(data_path("wnp_minke/removal_stock_proportions.csv"), columns, "proportion")
     return table.assign(months=parsed(table, "months", month_places))
 
@@ -145,9 +232,18 @@ def read_stock_proportions() -> pd.DataFrame:
 def stock_proportions(
     table: pd.DataFrame, kind: str, hypothesis: str, stocks: tuple[str, ...]
 ) -> Array:
-    """[month, area, stock], summing to 1 where the table speaks and to 0 elsewhere."""
-    shares = np.zeros((len(MONTHS), len(AREAS), len(stocks)))
-    for row in applying(table[table["kind"] == kind], hypothesis).itertuples():
+    """Each stock's share of a removal, as [month, area, stock].
+
+    The shares sum to 1 where the table has samples, and to 0 elsewhere.
+
+    Args:
+        table: from `read_stock_proportions`.
+        kind: "commercial" for Table 2a, or "bycatch" for Table 2b.
+        hypothesis: its letter.
+        stocks: the names of its stocks.
+    """
+    samples = np.zeros((len(MONTHS), len(AREAS), len(stocks)))
+    for row in rows_under(table[table["kind"] == kind], hypothesis).itertuples():
         if row.stock in stocks:
-            shares[list(row.months), AREAS.index(row.area), stocks.index(row.stock)] = row.samples
-    return shares / np.maximum(shares.sum(axis=-1, keepdims=True), 1e-300)
+            samples[list(row.months), AREAS.index(row.area), stocks.index(row.stock)] = row.samples
+    return samples / np.maximum(samples.sum(axis=-1, keepdims=True), 1e-300)

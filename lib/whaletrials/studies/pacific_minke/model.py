@@ -1,7 +1,10 @@
 """From parameters to the expected value of each observation, and so to the objective.
 
 The parameters are logarithms: of each stock's size (aged 1+; pristine if there is a history), of
-the gammas, and of the bycatch constants relative to those that would fit a pristine sea.
+the gammas, and of the bycatch constants relative to those that would fit a pristine sea. A point is one
+vector of them, in that order, and an array of points is [parameter, lane].
+
+The letters in `einsum` are y for year, k for netted area, s for stock, g for group and l for lane.
 """
 
 from dataclasses import dataclass
@@ -12,10 +15,11 @@ import pandas as pd
 
 from whaletrials.fitting.local import Local, perturb, slopes
 from whaletrials.numerics.kernel import Array
-from whaletrials.numerics.lanes import WIDTH
+from whaletrials.numerics.lanes import WIDTH, padded
 from whaletrials.studies.pacific_minke.biology import ALL, STABLE_AGES, WEIGHTS
+from whaletrials.studies.pacific_minke.bycatch import Bycatch
 from whaletrials.studies.pacific_minke.geography import AREAS
-from whaletrials.studies.pacific_minke.history import History
+from whaletrials.studies.pacific_minke.history import History, Parameters
 from whaletrials.studies.pacific_minke.likelihood import BYCATCH_SD, Likelihood
 from whaletrials.studies.pacific_minke.mixing import Mixing
 from whaletrials.studies.pacific_minke.observations import DEFAULTS
@@ -25,12 +29,26 @@ from whaletrials.studies.pacific_minke.views import Views, observe, views_of
 # point on the flat, so that a fit does not depend on the path of the search.
 TIE_BREAK_SD = 30.0
 OVERDRAW_SD = 1.0  # Whales. It keeps the fit from emptying waters where whales were caught.
-_STABLE_TALLIES = WEIGHTS @ STABLE_AGES  # [component, group, sex]
+
+# The least and the most that a search may try.
+_SIZE_LIMITS = (20, 2e6)  # Whales aged 1+.
+_GAMMA_LIMITS = (1e-5, 1e5)
+_RELATIVE_CONSTANT_LIMITS = (0.1, 1000.0)
+
+# [component, group, sex]: the whales of an unexploited stock, for each one aged 1+.
+_STABLE_TALLIES = WEIGHTS @ STABLE_AGES
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """One trial. Without a history it is a snapshot: each stock is constant, at stable ages."""
+    """One trial.
+
+    Attributes:
+        mixing: its stocks, and the matrices that place them.
+        observed: the table of observations that it is fitted to.
+        history: its removals and biology. With None it is a snapshot: each stock is constant, at
+            stable ages.
+    """
 
     mixing: Mixing
     observed: pd.DataFrame
@@ -39,94 +57,128 @@ class Model:
     @cached_property
     def netted(self) -> Array:
         """The netted areas whose bycatch constant is estimated: those with any bycatch to fit."""
-        return np.flatnonzero(self.history.bycatch.totals) if self.history else np.zeros(0, int)
+        if not self.history:
+            return np.zeros(0, int)
+        return np.flatnonzero(self.history.bycatch.totals)
 
     @cached_property
     def names(self) -> list[str]:
-        """The parameters."""
-        netted = self.history.bycatch.areas[self.netted] if self.history else self.netted
-        sizes = [f"size_{stock}" for stock in self.mixing.stocks]
-        return [*sizes, *self.mixing.gammas, *(f"bycatch_constant_{AREAS[k]}" for k in netted)]
+        """The name of each parameter."""
+        names = [f"size_{stock}" for stock in self.mixing.stocks]
+        names += self.mixing.gammas
+        if self.history:
+            areas = self.history.bycatch.areas[self.netted]
+            names += [f"bycatch_constant_{AREAS[area]}" for area in areas]
+        return names
+
+    @property
+    def sizes(self) -> slice:
+        """Where the sizes of the stocks are among the parameters."""
+        return slice(0, len(self.mixing.stocks))
 
     @property
     def gammas(self) -> slice:
         """Where the gammas are among the parameters."""
-        return slice(len(self.mixing.stocks), len(self.mixing.stocks) + len(self.mixing.gammas))
+        start = len(self.mixing.stocks)
+        return slice(start, start + len(self.mixing.gammas))
+
+    @property
+    def constants(self) -> slice:
+        """Where the bycatch constants are among the parameters."""
+        return slice(self.gammas.stop, None)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        """The limits of the search."""
-        limits = np.tile([0.1, 1000.0], (len(self.names), 1))
-        limits[: self.gammas.start], limits[self.gammas] = (20, 2e6), (1e-5, 1e5)
-        return np.log(limits[:, 0]), np.log(limits[:, 1])
+        """The lowest and the highest point of the search."""
+        limits = np.empty((len(self.names), 2))
+        limits[self.sizes] = _SIZE_LIMITS
+        limits[self.gammas] = _GAMMA_LIMITS
+        limits[self.constants] = _RELATIVE_CONSTANT_LIMITS
+        lowest, highest = limits.T
+        return np.log(lowest), np.log(highest)
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """The observations, followed by those on the removals."""
+        """The observations, then each netted area's total bycatch, then each sub-area's overdraw."""
         if not self.history:
             return self.observed
         bycatch = self.history.bycatch
-        rows = [
-            {
-                "kind": "bycatch",
-                "areas": (bycatch.areas[k],),
-                "value": bycatch.totals[k],
-                "sd": BYCATCH_SD,
-            }
-            for k in self.netted
-        ]
-        rows += [
-            {"kind": "overdraw", "areas": (k,), "value": 0.0, "sd": OVERDRAW_SD}
-            for k in range(len(AREAS))
-        ]
-        return pd.concat(
-            [self.observed, pd.DataFrame([DEFAULTS | row for row in rows])], ignore_index=True
-        )
+        rows = []
+        for netted in self.netted:
+            areas = (bycatch.areas[netted],)
+            total = bycatch.totals[netted]
+            rows.append(dict(DEFAULTS, kind="bycatch", areas=areas, value=total, sd=BYCATCH_SD))
+        for area in range(len(AREAS)):
+            rows.append(dict(DEFAULTS, kind="overdraw", areas=(area,), value=0.0, sd=OVERDRAW_SD))
+        return pd.concat([self.observed, pd.DataFrame(rows)], ignore_index=True)
 
     @cached_property
     def targets(self) -> Array:
-        """The observed values."""
+        """The observed value of each row of `table`."""
         return self.table["value"].to_numpy(float)
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        """The terms of the objective."""
-        kinds = {"kind": str, "sd": float, "sample": int, "coverage": float}
-        return Likelihood(*(self.table[name].to_numpy(kind) for name, kind in kinds.items()))
+        """The terms of the objective, with one for each row of `table`."""
+        return Likelihood(
+            kind=self.table["kind"].to_numpy(str),
+            sd=self.table["sd"].to_numpy(float),
+            sample=self.table["sample"].to_numpy(int),
+            coverage=self.table["coverage"].to_numpy(float),
+        )
 
     @cached_property
     def _views(self) -> Views:
         years = self.history.years if self.history else None
         return views_of(self.observed, self.mixing.stocks, years)
 
-    def unpack(self, points: Array) -> tuple[Array, Array, Array]:
-        """Sizes, V and the bycatch constants, from points[parameter, lane]."""
+    def unpack(self, points: Array) -> Parameters:
+        """The sizes, the mixing and the bycatch constants at points[parameter, lane]."""
         values = np.exp(points)
-        sizes, shares = values[: self.gammas.start], self.mixing.shares(values[self.gammas])
-        if not self.history:
-            return sizes, shares, values[:0]
-        bycatch, netted = self.history.bycatch, self.netted
+        sizes = values[self.sizes]
+        shares = self.mixing.shares(values[self.gammas])
+        constants = values[self.constants]  # A snapshot has none.
+        if self.history:
+            constants = self._bycatch_constants(
+                self.history.bycatch, relative=constants, sizes=sizes, shares=shares
+            )
+        return Parameters(sizes=sizes, shares=shares, constants=constants)
+
+    def _bycatch_constants(
+        self, bycatch: Bycatch, relative: Array, sizes: Array, shares: Array
+    ) -> Array:
+        """A[netted area, lane] of D.6. A `relative` constant of 1 would fit a pristine sea."""
+        netted = self.netted
         presence = shares[:, bycatch.areas[netted]].mean(axis=0)
-        pristine = np.einsum("ksgl,g,sl->kl", presence, _STABLE_TALLIES[ALL].sum(axis=1), sizes)
-        per_net = bycatch.totals[netted] / (bycatch.effort * bycatch.fitted).sum(axis=0)[netted]
-        constants = np.zeros((len(bycatch.areas), points.shape[1]))
-        constants[netted] = values[self.gammas.stop :] * per_net[:, None] / pristine**bycatch.power
-        return sizes, shares, constants
+        by_group = _STABLE_TALLIES[ALL].sum(axis=1)
+        pristine_whales = np.einsum("ksgl,g,sl->kl", presence, by_group, sizes)
+        whales_per_net = bycatch.totals[netted] / bycatch.fitted_effort.sum(axis=0)[netted]
+        constants = np.zeros((len(bycatch.areas), sizes.shape[1]))
+        constants[netted] = relative * whales_per_net[:, None] / pristine_whales**bycatch.power
+        return constants
 
     def expected(self, points: Array) -> Array:
-        """[row of `table`, lane]. Counts are expected as shares of their sample."""
-        starts = range(0, points.shape[1], WIDTH)  # A block at a time stays in the cache.
-        return np.hstack([self._expected(points[:, start : start + WIDTH]) for start in starts])
+        """What the model expects at points[parameter, lane], as [row of `table`, lane].
 
-    def _expected(self, points: Array) -> Array:
-        sizes, shares, constants = self.unpack(points)
+        Counts are expected as shares of their sample. The lanes must fill whole blocks.
+        """
+        starts = range(0, points.shape[1], WIDTH)  # A block at a time stays in the cache.
+        blocks = [self._expected_in_block(points[:, start : start + WIDTH]) for start in starts]
+        return np.hstack(blocks)
+
+    def expected_at(self, point: Array) -> Array:
+        """What the model expects of each row of `table`, at one `point`."""
+        return self.expected(padded(point[:, None]))[:, 0]
+
+    def _expected_in_block(self, points: Array) -> Array:
+        parameters = self.unpack(points)
         if not self.history:
-            return self._observe(stable_tallies(sizes), shares)
-        record, _ = self.history.run(sizes, shares, constants)
-        effort = self.history.bycatch.effort * self.history.bycatch.fitted
-        caught = constants * np.einsum("yk,ykl->kl", effort, record.exposed)
-        seen = self._observe(record.tallies, shares)
-        return np.vstack([seen, caught[self.netted], np.sqrt(record.overdraw)])
+            return self._observe(stable_tallies(parameters.sizes), parameters.shares)
+        record, _ = self.history.run(parameters)
+        exposure = np.einsum("yk,ykl->kl", self.history.bycatch.fitted_effort, record.exposed)
+        total_bycatch = parameters.constants * exposure
+        seen = self._observe(record.tallies, parameters.shares)
+        return np.vstack([seen, total_bycatch[self.netted], np.sqrt(record.overdraw)])
 
     def _observe(self, tallies: Array, shares: Array) -> Array:
         seen = np.empty((len(self._views.stock), WIDTH))
@@ -134,20 +186,25 @@ class Model:
         return seen
 
     def tie_break(self, point: Array) -> float:
-        """The part of the searched objective that is not the paper's."""
+        """The part of the searched objective at a `point` that is not the paper's."""
         return float((point[self.gammas] ** 2).sum() / (2 * TIE_BREAK_SD**2))
 
     def objective(self, point: Array, targets: Array) -> Local:
-        """The sum of the terms and the tie-break, with Fisher's information as its curvature."""
-        expected = self.expected(perturb(point))
+        """The sum of the terms and the tie-break, with Fisher's information as its curvature.
+
+        Args:
+            point: the logarithm of each parameter.
+            targets: the value to fit for each row of `table`.
+        """
+        expected = self.expected(perturb(point))  # The first lane is the point itself.
         jacobian = slopes(expected, len(point))
-        terms, gradients, information = self.likelihood.terms(expected[:, 0], targets)
+        terms = self.likelihood.terms(expected[:, 0], targets)
         pull = np.zeros(len(point))
         pull[self.gammas] = TIE_BREAK_SD**-2
         return Local(
-            terms.sum() + self.likelihood.constant + self.tie_break(point),
-            gradients @ jacobian + pull * point,
-            (jacobian.T * information) @ jacobian + np.diag(pull),
+            value=terms.values.sum() + self.likelihood.constant + self.tie_break(point),
+            gradient=terms.slopes @ jacobian + pull * point,
+            curvature=(jacobian.T * terms.information) @ jacobian + np.diag(pull),
         )
 
 

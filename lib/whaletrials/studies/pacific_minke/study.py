@@ -1,85 +1,31 @@
 """The western North Pacific minke whales (Allison et al. 2022), as a study."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
-import numpy as np
 import pandas as pd
 
-from whaletrials.errors import Numbers, as_list
+from whaletrials.errors import Names, Numbers, as_list
 from whaletrials.files.choices import Source
 from whaletrials.files.reading import distinct, gathered
+from whaletrials.files.records import table_of_records
 from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.results.result import Result
-from whaletrials.studies.pacific_minke import assessment, checks, inputs, synthetic
+from whaletrials.studies.pacific_minke import synthetic
+from whaletrials.studies.pacific_minke.assessment import Assessment, summarised
 from whaletrials.studies.pacific_minke.bycatch import read_net_records
-from whaletrials.studies.pacific_minke.catches import read_direct
+from whaletrials.studies.pacific_minke.catches import FutureCatches, read_direct
+from whaletrials.studies.pacific_minke.cautions import warnings_of
+from whaletrials.studies.pacific_minke.checks import run_checks, with_findings
+from whaletrials.studies.pacific_minke.evidence import read_evidence
 from whaletrials.studies.pacific_minke.geography import month_label
-from whaletrials.studies.pacific_minke.observations import read_evidence
-from whaletrials.studies.pacific_minke.trials import read_trials
+from whaletrials.studies.pacific_minke.inputs import PreparedTrials, prepare
+from whaletrials.studies.pacific_minke.recovery import Recovery, check_sets, recover
+from whaletrials.studies.pacific_minke.residuals import residuals_of
+from whaletrials.studies.pacific_minke.searches import Search, best_fits, check_effort, search
+from whaletrials.studies.pacific_minke.trials import Trial, hypotheses_of, read_trials
 from whaletrials.trials.options import Options
 from whaletrials.trials.study import Fits, Study
-
-_SERIES = {
-    "estimate": "the surveys of {}",
-    "minimum": "the minima in {}",
-    "maximum": "the maxima in {}",
-    "zero": "the surveys that saw nothing",
-    "count": "the genetic samples",
-    "proportion": "the shares in {}",
-    "bycatch": "the bycatch in {}",
-}
-_GRAVE = ("minima_are_met", "best_catch_total", "high_catch_total")
-
-
-def _residuals(fits: pd.DataFrame) -> pd.DataFrame:
-    """Each datum on the scale of its likelihood. A minimum or maximum that is met has no residual.
-
-    O whales make up the rest of each genetic sample, so their share says nothing more.
-    """
-    rows = fits[fits["kind"].isin(list(_SERIES)) & (fits["stock"] != "O")]
-    kind, seen, mean = rows["kind"], rows["observed"], rows["expected"].clip(lower=1e-9)
-    logged = np.log(seen.clip(lower=1e-9) / mean)
-    residual = np.select(
-        [kind == "estimate", kind == "minimum", kind == "maximum"],
-        [logged, logged.clip(lower=0), logged.clip(upper=0)],
-        seen - mean,
-    )
-    # A count moves by whole whales, however few are expected.
-    size = rows["sample_size"]
-    variances = [mean * rows["sd"] + 0.25, (size * mean * (1 - mean) + 0.25) / size**2]
-    return pd.DataFrame(
-        {
-            "hypothesis": rows["hypothesis"],
-            "series": [_SERIES[k].format(area) for k, area in zip(kind, rows["area"], strict=True)],
-            "year": rows["first_year"].where(rows["first_year"] == rows["last_year"]),
-            "residual": residual,
-            "sd": np.select([kind == "zero", kind == "count"], np.sqrt(variances), rows["sd"]),
-        }
-    )
-
-
-def _warnings(run: inputs.Study, result: Result, findings: pd.DataFrame) -> Iterator[str]:
-    done = {trial.hypothesis for trial in run.trials.values()}
-    for trial in {trial.hypothesis: trial for trial in reversed(run.passed_over)}.values():
-        if trial.hypothesis not in done:
-            yield f"Hypothesis {trial.hypothesis} was not run: it needs {run.lacks(trial)}."
-    for key in result.select("converged").query("value == 0")["hypothesis"]:
-        yield f"The best fit of {key} did not converge. Do not rely on it; try more starts."
-    for row in result.select("unconverged_replicates").query("value > 0").itertuples():
-        yield f"{row.value:.0f} replicates of {row.hypothesis} did not converge. They are kept."
-    for when in ("past", "future"):
-        unmet = result.select([f"{when}_catch_not_taken", f"{when}_catch_not_taken_p95"])
-        if len(unmet := unmet[unmet["value"] >= 0.5]):
-            yield (
-                f"Under {', '.join(unmet['hypothesis'].unique())}, some sub-areas hold too few "
-                f"whales for their {when} catch or bycatch: up to {unmet['value'].max():,.0f} are "
-                "not taken, in the best fit or the 95th percentile of the replicates."
-            )
-    for row in findings[findings["holds"].eq(False) & findings["name"].isin(_GRAVE)].itertuples():
-        under = f" under {row.hypothesis}" if row.hypothesis else ""
-        yield f"A check fails{under}: “{row.statement}”. Found: {row.found}."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +39,35 @@ class PacificOptions(Options):
     years: int = 100
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GivenInputs:
+    """The tables and settings that a study was given, before they are read. See `read_study`."""
+
+    trials: Source | None
+    surveys: Source | None
+    catches: Source | None
+    bycatch: Source | None
+    set_nets: Source | None
+    dispersal: Numbers
+    two_sided_strip: bool
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Conditioned:
+    """What `condition` was asked for and what it found, which no future catch changes."""
+
+    trials: Names
+    hypotheses: Names
+    searches: dict[str, Search]  # By trial.
+    recovery: Recovery
+    checks: pd.DataFrame
+
+
 class PacificStudy(Study):
-    """Results are keyed by `hypothesis`, which is the name of any trial but a baseline at MSYR 1%.
+    """The assessment, on the tables and settings that it is `given`.
+
+    Results are keyed by `hypothesis`. That is the bare letter for a baseline at MSYR 1%, and the name
+    of any other trial.
 
     With catches, bycatch and set nets it has a history, and its fits go on with bycatch alone. Its
     variant for `project` is a scenario of future catches, such as {"7CS": 40} or a table.
@@ -103,107 +76,156 @@ class PacificStudy(Study):
     options = PacificOptions
     title = "Western North Pacific minke whales"
 
-    def __init__(self, given: dict[str, Any]) -> None:
+    def __init__(self, given: GivenInputs) -> None:
         self._given = given
-        trials = read_trials(given["trial_table"])
-        self._hypotheses = list(dict.fromkeys(trial.hypothesis for trial in trials.values()))
-        seen = read_evidence(given.get("surveys")).surveys
+        trials = read_trials(given.trials).values()
+        self._hypotheses = hypotheses_of(trials)
+        surveys = read_evidence(given.surveys).surveys
+        as_given = surveys.drop(columns=["areas", "origin", "first_year", "last_year"])
         self.tables = {
-            "trials": pd.DataFrame(trials.values()).set_index("trial"),
-            "surveys": seen.drop(columns=["areas", "origin", "first_year", "last_year"]).assign(
-                months=seen["months"].map(month_label)
-            ),
+            "trials": table_of_records(Trial, trials).set_index("trial"),
+            "surveys": as_given.assign(months=surveys["months"].map(month_label)),
         }
-        if all(given.get(name) is not None for name in ("catches", "bycatch", "set_nets")):
-            records = read_net_records(given["bycatch"], given["set_nets"])
-            self.tables["catches"] = read_direct(given["catches"])
+        if given.catches is not None and given.bycatch is not None and given.set_nets is not None:
+            records = read_net_records(given.bycatch, given.set_nets)
+            self.tables["catches"] = read_direct(given.catches)
             self.tables["bycatch"] = records.bycatch
-
-    def _run(
-        self, trials: Any, hypotheses: Any, variants: Any = "all", years: int = 100
-    ) -> inputs.Study:
-        self._check_unedited()
-        catches = None if isinstance(variants, str) and variants == "all" else variants
-        with gathered() as readings:
-            run = inputs.prepare(
-                as_list(hypotheses) or self._hypotheses,
-                trials,
-                future_catches=catches,
-                years=years,
-                **self._given,
-            )
-        self.readings = tuple(distinct(readings))  # Its tables are read afresh for each run.
-        self.synthetic = synthetic.is_used_by(run)
-        return run
-
-    def stocks(self, trials: Any = (), hypotheses: Any = ()) -> set[str]:
-        """The stocks of all the trials that `condition` would run on these arguments."""
-        models = self._run(trials, hypotheses).models.values()
-        return {stock for model in models for stock in model.mixing.stocks}
 
     def check(  # type: ignore[override]
         self,
-        trials: Any = (),
-        variants: Any = "all",
+        trials: Names = (),
+        variants: FutureCatches = "all",
         *,
-        hypotheses: Any = (),
+        hypotheses: Names = (),
         years: int = 100,
         replicates: int = 0,
         starts: int = 3,
         recovery_sets: int = 0,
     ) -> None:
-        assessment.check_effort(self._run(trials, hypotheses, variants, years), replicates, starts)
-        synthetic.check_sets(recovery_sets)
+        """Raise whatever `condition` and `project` would on these arguments, without any work.
+
+        Args:
+            trials: as for `condition`.
+            variants: the future catches, as whales a year by sub-area or as a table. With "all" there
+                are none, and only bycatch goes on.
+            hypotheses: as for `condition`.
+            years: the length of the projection.
+            replicates: as for `condition`.
+            starts: as for `condition`.
+            recovery_sets: as for `condition`.
+        """
+        prepared = self._prepare(trials, hypotheses, variants=variants, years=years)
+        check_effort(prepared, replicates=replicates, starts=starts)
+        check_sets(recovery_sets)
 
     def condition(
         self,
-        trials: Any = (),
+        trials: Names = (),
         *,
         replicates: int = 0,
         seed: int = 1,
         starts: int = 3,
-        hypotheses: Any = (),
+        hypotheses: Names = (),
         recovery_sets: int | None = None,
     ) -> Fits:
-        """With no `trials`, each hypothesis's baseline. `recovery_sets` adds the test on a synthetic
-        history, with so many noisy sets of data, and the checks of the paper's statements."""
-        run = self._run(trials, hypotheses)
-        searches = assessment.search(run, replicates, seed, starts)
-        truths, recovery = {}, (Result(pd.DataFrame()), pd.DataFrame())
-        if recovery_sets is not None:
-            truths = synthetic.truths(
-                list(dict.fromkeys(t.hypothesis for t in run.trials.values()))
+        """Fit each trial to the data, and check the paper's statements.
+
+        Args:
+            trials: their names, or "all" that can run. With none, each hypothesis's baseline.
+            replicates: the number of bootstrap fits for each.
+            seed: it fixes every random draw.
+            starts: the number of searches for each best fit.
+            hypotheses: the letters of the stock structures to run. With none, all of them.
+            recovery_sets: the number of noisy sets of data in the test on a synthetic history. With 0
+                it has noise-free data alone. With None neither it nor the laws of the model are tested.
+        """
+        prepared = self._prepare(trials, hypotheses)
+        searches = search(prepared, replicates=replicates, seed=seed, starts=starts)
+        if recovery_sets is None:
+            truths = {}
+            recovery = Recovery(result=Result(pd.DataFrame()), errors=pd.DataFrame())
+        else:
+            truths = synthetic.truths(hypotheses_of(prepared.trials.values()))
+            recovery = recover(truths, sets=recovery_sets, seed=seed)
+        assessment = summarised(prepared, searches)
+        conditioned = _Conditioned(
+            trials=trials,
+            hypotheses=hypotheses,
+            searches=searches,
+            recovery=recovery,
+            checks=run_checks(prepared, assessment, truths, seed=seed),
+        )
+        result = _whole_result(prepared, assessment, conditioned)
+        return self._fits(result, partial(self._project, conditioned))
+
+    def stocks(self, trials: Names = (), hypotheses: Names = ()) -> set[str]:
+        """The stocks of all that `condition` would run, given these `trials` and `hypotheses`."""
+        models = self._prepare(trials, hypotheses).models.values()
+        return {stock for model in models for stock in model.mixing.stocks}
+
+    def best_sizes(self, hypotheses: Names, seed: int = 1, starts: int = 3) -> pd.DataFrame:
+        """Each stock's `value`, in whales aged 1+, in the best fit of each hypothesis's baseline.
+
+        Args:
+            hypotheses: their letters.
+            seed: it fixes where the searches start.
+            starts: the number of searches for each fit.
+        """
+        prepared = self._prepare(trials=(), hypotheses=hypotheses)
+        searches = best_fits(prepared.models, starts=starts, seed=seed, label="Best fits")
+        return summarised(prepared, searches).result.select("abundance", area=None)
+
+    def _project(
+        self, conditioned: _Conditioned, _: Fits, variants: FutureCatches, options: PacificOptions
+    ) -> Result:
+        """The same fits, summarised again with the future catches that `variants` gives."""
+        prepared = self._prepare(
+            conditioned.trials, conditioned.hypotheses, variants=variants, years=options.years
+        )
+        return _whole_result(prepared, summarised(prepared, conditioned.searches), conditioned)
+
+    def _prepare(
+        self, trials: Names, hypotheses: Names, variants: FutureCatches = "all", years: int = 100
+    ) -> PreparedTrials:
+        """The models of one run. The tables are read afresh for each, and so are their accounts."""
+        self._check_unedited()
+        bycatch_alone = isinstance(variants, str) and variants == "all"
+        given = self._given
+        with gathered() as readings:
+            prepared = prepare(
+                hypotheses=as_list(hypotheses) or self._hypotheses,
+                trials=trials,
+                catches=given.catches,
+                bycatch=given.bycatch,
+                set_nets=given.set_nets,
+                surveys=given.surveys,
+                trial_table=given.trials,
+                future_catches=None if bycatch_alone else variants,
+                dispersal=given.dispersal,
+                years=years,
+                two_sided_strip=given.two_sided_strip,
             )
-            recovery = synthetic.recover(truths, recovery_sets, seed)
-        past = assessment.summarised(run, searches)
-        findings = checks.run_checks(run, past, truths, seed)
+        self.readings = tuple(distinct(readings))
+        self.synthetic = synthetic.is_used_by(prepared)
+        return prepared
 
-        def finished(own: inputs.Study, fitted: assessment.Assessment) -> Result:
-            result = checks.with_findings(fitted.result, recovery[0], findings).extended(
-                warnings=_warnings(own, fitted.result, findings),
-                trials=pd.DataFrame(own.trials.values()).assign(key=list(own.trials)),
-                observed=fitted.fits,
-                undetermined=fitted.undetermined,
-                checks=findings,
-                recovery=recovery[1],
-                moves=own.moves,
-                availability=own.availability(),
-            )
-            return with_fit_check(result, _residuals(fitted.fits))
 
-        def projector(_: Fits, variants: Any, options: PacificOptions) -> Result:
-            own = self._run(trials, hypotheses, variants, options.years)
-            return finished(own, assessment.summarised(own, searches))
-
-        result = finished(run, past)
-        return self._fits(result, projector)
-
-    def best_sizes(self, hypotheses: Any, seed: int = 1, starts: int = 3) -> pd.DataFrame:
-        """Each stock's `value`, in whales aged 1+, in the best fit of these hypotheses' baselines."""
-        run = self._run((), hypotheses)
-        found = assessment.best_fits(run.models, starts, seed, "Best fits")
-        searches = assessment.Searches(found, {}, {key: [] for key in found})
-        return assessment.summarised(run, searches).result.select("abundance", area=None)
+def _whole_result(
+    prepared: PreparedTrials, assessment: Assessment, conditioned: _Conditioned
+) -> Result:
+    """An assessment's result, with its checks, its warnings and the tables that a report shows."""
+    result = with_findings(assessment.result, conditioned.recovery.result, conditioned.checks)
+    result = result.extended(
+        warnings=warnings_of(prepared, assessment.result, conditioned.checks),
+        trials=table_of_records(Trial, prepared.trials.values()).assign(key=list(prepared.trials)),
+        observed=assessment.fits,
+        undetermined=assessment.undetermined,
+        checks=conditioned.checks,
+        recovery=conditioned.recovery.errors,
+        moves=prepared.moves,
+        availability=prepared.availability(),
+    )
+    return with_fit_check(result, residuals_of(assessment.fits))
 
 
 def read_study(
@@ -216,15 +238,24 @@ def read_study(
     dispersal: Numbers = None,
     two_sided_strip: bool = False,
 ) -> PacificStudy:
-    """The tables are `trials`, `surveys`, and `catches`, `bycatch` and `set_nets` together. The
-    settings are `dispersal` and `two_sided_strip`."""
-    given = {
-        "trial_table": trials,
-        "surveys": surveys,
-        "catches": catches,
-        "bycatch": bycatch,
-        "set_nets": set_nets,
-        "dispersal": dispersal,
-        "two_sided_strip": two_sided_strip,
-    }
+    """Read the study. It has a history only if it is given catches, bycatch and set nets together.
+
+    Args:
+        trials: a table of trials, in place of the bundled one.
+        surveys: estimates of abundance, in place of the bundled ones.
+        catches: the direct catches, by year, sub-area, month and sex.
+        bycatch: the whales reported in nets, by year and sub-area.
+        set_nets: the number of nets, by year and sub-area.
+        dispersal: the yearly rates from P to J and from P to O. A history of hypothesis E needs them.
+        two_sided_strip: whether to double the water that the zero surveys searched. The paper does not.
+    """
+    given = GivenInputs(
+        trials=trials,
+        surveys=surveys,
+        catches=catches,
+        bycatch=bycatch,
+        set_nets=set_nets,
+        dispersal=dispersal,
+        two_sided_strip=two_sided_strip,
+    )
     return PacificStudy(given)
