@@ -12,6 +12,7 @@ from whaletrials.studies.pacific_minke import (
     conditioning,
     inputs,
     profiles,
+    searches,
     synthetic,
 )
 from whaletrials.studies.pacific_minke.model import Model
@@ -65,8 +66,9 @@ def test_the_snapshot_report_of_hypothesis_a(truths, tmp_path):
     assert whaletrials.load(tmp_path / "out").data["abundance"].sel(month=8).sum() > 0
 
 
-def test_a_profile_interval_matches_the_closed_form():
-    """With every sub-area summed, a survey sees the whole stock: ln N is normal about it."""
+@pytest.fixture(scope="module")
+def whole():
+    """One stock, and one survey of all its sub-areas: ln N is normal about ln 5000, with SD 0.3."""
     model = inputs.prepare("A").models["A"]
     mixing = model.mixing
     alone = replace(
@@ -80,7 +82,27 @@ def test_a_profile_interval_matches_the_closed_form():
     survey = (
         model.observed.query("kind == 'estimate'").iloc[:1].assign(value=4000.0, sd=0.3, scale=0.8)
     )
-    whole = Model(alone, survey.assign(areas=[tuple(range(22))]))
+    return Model(alone, survey.assign(areas=[tuple(range(22))]))
+
+
+def test_the_bootstrap_of_one_survey_has_that_surveys_error(whole):
+    best = conditioning.fit_afresh(whole, whole.targets).point
+    log_sizes = conditioning.replicate_task(whole, best, 1, range(300))["points"][0]
+    assert log_sizes.std() == pytest.approx(0.3, rel=0.15)
+    assert np.exp(log_sizes).mean() == pytest.approx(5000, rel=0.06)
+
+
+def test_the_best_fit_is_the_lowest_of_the_starts(whole, monkeypatch):
+    ends = [
+        {"point": np.array([value]), "value": value, "converged": True}
+        for value in (7.0, 3.0, 3.001, 5.0)
+    ]
+    monkeypatch.setattr(searches, "run_grouped", lambda *_: {"A": ends})
+    found = searches.best_fits({"A": whole}, starts=4, seed=1, label="")["A"]
+    assert (found.best.value, found.starts_at_best) == (3.0, 2)
+
+
+def test_a_profile_interval_matches_the_closed_form(whole):
     best = conditioning.fit_afresh(whole, whole.targets).point
     profile = profiles.profile_task(whole, best)
     assert profile["interval"][0] == pytest.approx(

@@ -6,6 +6,7 @@ from tests.pacific_minke import plain
 from whaletrials.numerics.lanes import padded
 from whaletrials.studies.pacific_minke import inputs, outputs, projection
 from whaletrials.studies.pacific_minke.geography import AREAS
+from whaletrials.studies.pacific_minke.likelihood import Likelihood
 
 
 def point_of(model, hypothesis):
@@ -132,6 +133,18 @@ def test_the_statistics_are_read_from_the_right_years_and_places(run_a):
     assert found["past_direct_catch", ("stock",)].sum() == pytest.approx(supplied)
 
 
+def test_the_lowest_size_is_one_that_no_future_year_goes_below(full):
+    model = full.models["A"]
+    _, point = point_of(model, "A")
+    found = {
+        output.name: output.values[..., 0] for output in outputs.outputs(model, point[:, None])
+    }
+    future, lowest = found["mature_females"][-100:], found["lowest_mature_females"]
+    assert (future >= lowest).all()
+    assert (future == lowest).any(axis=0).all()
+    assert (future > lowest).any(axis=0).all()
+
+
 def test_catch_beyond_the_whales_present_is_counted(full):
     model = full.models["A"]
     _, point = point_of(model, "A")
@@ -167,3 +180,18 @@ def test_replicates_have_the_moments_that_the_paper_specifies(full):
     assert 0 < shares.min() < shares.max() < 1
     fixed = likelihood.rows("bycatch", "share", "ceiling")
     assert (drawn[:, fixed] == targets[fixed]).all()
+
+
+def test_resampled_genetic_data_vary_as_much_as_their_samples_would():
+    """A count of 30 in 100 is binomial, with variance 21. A share far from 0 and 1 keeps its SE."""
+    likelihood = Likelihood(
+        kind=np.array(["count", "count", "proportion"]),
+        sd=np.array([np.nan, np.nan, 0.05]),
+        sample=np.array([0, 0, -1]),
+        coverage=np.full(3, np.nan),
+    )
+    targets = np.array([30, 70, 0.5])
+    random = np.random.default_rng(3)
+    drawn = np.array([likelihood.resample(targets, targets, random) for _ in range(1000)])
+    assert drawn.mean(axis=0) == pytest.approx(targets, rel=0.02)
+    assert drawn.std(axis=0) == pytest.approx([21**0.5, 21**0.5, 0.05], rel=0.1)
