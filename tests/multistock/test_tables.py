@@ -7,7 +7,7 @@ import pytest
 
 from whaletrials import DataWarning, InputError, data_path, read_study, verdict
 from whaletrials.cli import main
-from whaletrials.multistock.mixing import evaluate, parse_weight
+from whaletrials.multistock.weights import evaluate, parse_weight
 
 
 @pytest.fixture

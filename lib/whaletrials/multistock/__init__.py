@@ -1,5 +1,10 @@
 """One model of stocks that mix in areas (IWC 2016, Annex D, Appendices 3 and 4).
 
-`tables` and `trials` describe it from a user's folder. A paper's package may describe it instead, and
-subclass `Model`, `Problem` or `Regime` for what only that paper needs.
+A user's folder of tables may describe it. A paper's package may describe it instead, and subclass
+`Model`, `Problem` or `Regime` for what only that paper needs.
+
+    The model         model, mixing, weights, dynamics, past
+    Its conditioning  observations, marks, mark_plan, shortfalls, problem, summary, fits
+    Its management    future, variants, survey_plan, study
+    A user's tables   folder, tables, settings, links, structure, hunts, estimated, own_data, own_study
 """

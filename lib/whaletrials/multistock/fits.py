@@ -1,8 +1,12 @@
-"""What the fits of some trials imply: statistics, arrays to plot, and the check of fit."""
+"""What the fits of some trials imply: statistics, arrays to plot, and the check of fit.
 
-from collections.abc import Sequence
+Each trial has a best fit, the other minima that the search found, and perhaps bootstrap fits. In an
+array whose last axis is of lanes, the best fit comes first and then the bootstrap.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,179 +15,281 @@ import xarray as xr
 from whaletrials.fitting.diagnostics import at_bounds, log_errors, with_fit_check
 from whaletrials.fitting.search import Fit
 from whaletrials.multistock.marks import Marks
-from whaletrials.multistock.observations import labelled
+from whaletrials.multistock.model import Model
+from whaletrials.multistock.observations import Observations, labelled
 from whaletrials.multistock.past import replay
-from whaletrials.multistock.problem import Likelihood, Problem, Shortfalls
+from whaletrials.multistock.problem import Likelihood, Problem
+from whaletrials.multistock.shortfalls import Shortfalls
+from whaletrials.multistock.summary import Summary
 from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import WIDTH, in_lanes
 from whaletrials.results.joining import by_trial
 from whaletrials.results.result import Result
-from whaletrials.trials.statistics import BANDS, Rows, percentiles, row, summarise
+from whaletrials.running.store import Arrays
+from whaletrials.trials.statistics import BANDS
 
-_MOST_MINIMA = 6
+__all__ = ["FittedTrial", "Summary", "conditioned", "fitted_trial"]
+
+_MOST_MINIMA = 6  # That are reported for a trial.
 _VAGUE = 1.0  # A standard error of a logarithm: the 95% interval spans a factor of 50.
+_LARGEST_ERROR = 10  # Such an error means nothing from here up, and is left blank.
+_PENALTY_DECIMALS = 9  # The penalty is found as a difference, so beyond these it is rounding error.
+_HEADLINE = "converged misfit pristine_abundance status_abundance status_depletion"
+# From a statistic that counts fits to what is wrong with them.
+_FAILURES = {
+    "fits_not_converged": "did not converge",
+    "fits_short_of_catch": "cannot supply the whole historical catch",
+}
 
 
-class Summary:
-    """One trial's fits. Along a last axis the best fit comes first, and then the bootstrap."""
+class FittedTrial(NamedTuple):
+    """All that is reported of one trial's fits.
 
-    def __init__(self, name: str, problem: Problem, fit: Fit, seed: int) -> None:
-        self.name, self.problem, self.fit, self.seed = name, problem, fit, seed
-        self.replicates = [None, *range(fit.points.shape[1] - 1)]
-        self.past, model = problem.replay(fit.points, seed, self.replicates), problem.model
-        self.minima = {name: own[..., :_MOST_MINIMA] for name, own in fit.minima.items()}
-        self.rows: Rows = []
-        labels = {
-            "year": np.arange(model.years.start, model.years.stop + 1),
-            "parameter": model.parameters.names,
-            "area": list(model.areas),
-            "source": ["observed", "predicted"],
-            "percentile": list(BANDS),
-            "minimum": 1 + np.arange(len(self.minima["objective"])),
-            **{dim: list(model.stocks) for dim in ("stock", "to_stock")},
-        }
-        self.data, self.status_time = xr.Dataset(coords=labels), -1
-        problem.describe(self)
-        self._add_status()
-        self._add_structure()
-        self._add_search()
-        self._add_observations()
+    Attributes:
+        summary: its statistics and arrays.
+        residuals: those of the best fit, as the check of fit takes them.
+        parameters: a row for each, with its `estimate`, the standard error of its logarithm
+            (`log_error`), and a `finding` if it is at a bound or not determined.
+    """
 
-    def statistic(self, name: str, values: Array, **keys: Any) -> None:
-        """The best fit's value of values[lane], and percentiles of the bootstrap."""
-        values, keys = values[: len(self.replicates)], {"trial": self.name, **keys}
-        self.rows += [row(name, values[0], **keys)]
-        self.rows += summarise(name, values[1:], **keys) if len(values) > 1 else []
-
-    def variable(self, name: str, dims: str, values: Array, long_name: str) -> None:
-        """The best fit's array of values[..., lane], and the `_band` of the bootstrap."""
-        self.data[name] = labelled(dims, values[..., 0], long_name)
-        if self.fit.bootstrap:
-            band = percentiles(values[..., 1 : len(self.replicates)]).astype(np.float32)
-            self.data[f"{name}_band"] = labelled(f"{dims} percentile", band, long_name)
-
-    def _add_status(self) -> None:
-        mature, whales = self.past.record.mature_females, self.past.stock_abundance()
-        self.variable("abundance", "year area", self.past.abundance(), "Whales aged 1+")
-        self.variable("stock_abundance", "year stock", whales, "Whales aged 1+")
-        self.variable("mature_females", "year stock", mature, "Mature females")
-        status = {
-            "carrying_capacity": mature[0],
-            "pristine_abundance": whales[0],
-            "status_abundance": whales[-1],
-            "status_depletion": mature[-1] / mature[0],
-        }
-        for place, stock in enumerate(self.problem.model.stocks):
-            for name, values in status.items():
-                self.statistic(name, values[place], stock=stock)
-
-    def _add_structure(self) -> None:
-        past, model = self.past, self.problem.model
-        in_groups = (model.groups * model.structure)[..., 1:].sum(axis=(1, 2))
-        shares = np.einsum("g,sgal->sal", in_groups, past.mean_shares())
-        self.variable("mixing", "stock area", shares, "Share of the pristine stock aged 1+")
-        moves = np.zeros((len(model.stocks),) * 2)
-        moves[tuple(past.state.links.T)] = past.state.dispersal[:, 0]
-        self.data["dispersal"] = labelled("stock to_stock", moves, "Share that moves each year")
-        shortfalls = Shortfalls(model)
-        rates = shortfalls.measure(past)[:, : len(self.replicates)]
-        highest = np.zeros(len(model.areas))
-        np.maximum.at(highest, shortfalls.areas, np.minimum(rates[:, 0], 1))
-        self.data["highest_exploitation"] = labelled("area", highest, "Highest exploitation rate")
-        short = (shortfalls.catches * np.maximum(1 - 1 / rates, 0)).sum(axis=0)
-        self.rows.append(row("catch_not_taken", short[0], trial=self.name))
-        self.rows.append(row("fits_short_of_catch", np.sum(short > 1), trial=self.name))
-
-    def _add_search(self) -> None:
-        minima, bootstrap, model = self.minima, self.fit.bootstrap, self.problem.model
-        converged = np.append(minima["converged"][0], bootstrap["converged"] if bootstrap else [])
-        counts = {
-            "converged": converged[0],
-            "starts_at_minimum": minima["starts"][0],
-            "fits_not_converged": np.sum(converged == 0),
-        }
-        ends = replay(model, minima["point"]).record.mature_females
-        searches = [("minimum", "minimum", minima, ends)]
-        if bootstrap:
-            counts["replicates"] = len(converged) - 1
-            counts["replicates_not_converged"] = np.sum(converged[1:] == 0)
-            self.data.coords["replicate"] = np.arange(1, len(converged))
-            mature = self.past.record.mature_females[..., 1:]
-            searches.append(("bootstrap", "replicate", bootstrap, mature))
-        for kind, dim, fits, mature in searches:
-            depletion = (mature[self.status_time] / mature[0])[:, : len(fits["objective"])]
-            values = np.array(list(model.parameters.values(fits["point"]).values()))
-            self.data[f"{kind}_objective"] = labelled(dim, fits["objective"], "Objective")
-            self.data[f"{kind}_converged"] = labelled(dim, 1.0 * fits["converged"], "Converged")
-            self.data[f"{kind}_depletion"] = labelled(
-                f"stock {dim}", depletion, "Mature females / K"
-            )
-            self.data[f"{kind}_parameters"] = labelled(f"parameter {dim}", values, "Estimate")
-        self.data["minimum_starts"] = labelled("minimum", 1.0 * minima["starts"], "Starts")
-        self.rows += [row(name, count, trial=self.name) for name, count in counts.items()]
-        later = bootstrap["objective"] if bootstrap else np.empty(0)
-        self.statistic("objective", np.append(minima["objective"][0], later))
-
-    def _add_observations(self) -> None:
-        problem, best = self.problem, self.minima["point"][:, 0]
-        observations = tuple(
-            replace(each, every_cell=True) if isinstance(each, Marks) else each
-            for each in problem.data.observations
-        )
-        likelihood = Likelihood(problem, problem.data._replace(observations=observations), True)
-        parts, total = likelihood.terms(best)
-        parts["penalty"] = round(total.value - sum(parts.values()), 9)
-        self.rows += [row(f"objective_{k}", v, trial=self.name) for k, v in parts.items()]
-        likelihood.run(in_lanes(best, WIDTH))
-        for each in observations:
-            self.data.update(each.dataset(likelihood.past))
-        residuals = pd.concat(each.residuals(likelihood.past) for each in likelihood.observations)
-        self.residuals = residuals.assign(extra_sd=residuals.get("extra_sd", 0.0)).fillna(
-            {"extra_sd": 0}
-        )
-        errors, values = log_errors(total.curvature / problem.scale), self.past.values
-        held = at_bounds(best, problem.lower, problem.upper)
-        self.parameters = pd.DataFrame(
-            {
-                "parameter": list(values),
-                "estimate": [own[0] for own in values.values()],
-                "log_error": np.where(errors < 10, errors, np.nan),
-                "finding": np.select([held, errors > _VAGUE], ["at a bound", "not determined"], ""),
-            }
-        )
+    summary: Summary
+    residuals: pd.DataFrame
+    parameters: pd.DataFrame
 
 
-def conditioned(summaries: Sequence[Summary]) -> Result:
-    """The result for some trials, with the check of fit and the table `parameters`."""
-    names = [each.name for each in summaries]
-    residuals, parameters = (
-        pd.concat([getattr(each, name) for each in summaries], keys=names, names=["trial"])
-        .reset_index("trial")
-        .reset_index(drop=True)
-        for name in ("residuals", "parameters")
+def fitted_trial(name: str, problem: Problem, fit: Fit, seed: int) -> FittedTrial:
+    """What one trial's fits imply.
+
+    Args:
+        name: of the trial.
+        problem: its model and data.
+        fit: the minima of the data, and any bootstrap fits.
+        seed: that from which the bootstrap was drawn.
+    """
+    replicates = [None, *range(fit.points.shape[1] - 1)]
+    minima = {field: values[..., :_MOST_MINIMA] for field, values in fit.minima.items()}
+    summary = Summary(
+        name=name,
+        past=problem.replay(fit.points, seed, replicates),
+        seed=seed,
+        replicates=replicates,
+        data=_axes(problem.model, minima=len(minima["objective"])),
     )
-    rows = pd.DataFrame([row for each in summaries for row in each.rows])
-    data = by_trial({each.name: each.data for each in summaries})
-    headline = "converged misfit pristine_abundance status_abundance status_depletion"
-    result = Result(rows, data.assign_attrs(plot="mature_females", headline=headline))
-    doubts = parameters[parameters["finding"] != ""]
-    notes = [
-        f"{finding.capitalize()} in {trial}: {', '.join(own['parameter'])}."
-        for (trial, finding), own in doubts.groupby(["trial", "finding"], sort=False)
-    ]
-    result = result.extended(warnings=_warnings(result, doubts), parameters=parameters)
+    problem.describe(summary)
+    _add_status(summary)
+    _add_structure(summary)
+    _add_exploitation(summary)
+    _add_minima(summary, minima, fit.bootstrap)
+    _add_convergence(summary, minima, fit.bootstrap)
+
+    best = minima["point"][:, 0]
+    data = problem.data._replace(observations=_in_full(problem.data.observations))
+    likelihood = Likelihood(problem, data, every_year=True)
+    terms, objective = likelihood.terms(best)
+    _add_terms(summary, terms, total=objective.value)
+    likelihood.run(in_lanes(best, WIDTH))
+    for kind in data.observations:
+        summary.data.update(kind.dataset(likelihood.past))
+    return FittedTrial(
+        summary=summary,
+        residuals=_residuals(likelihood),
+        parameters=_parameter_table(summary, problem, best, objective.curvature),
+    )
+
+
+def _axes(model: Model, minima: int) -> xr.Dataset:
+    """An empty dataset, with the labels of a trial's arrays."""
+    labels = {
+        "year": np.array(model.recorded_years),
+        "parameter": model.parameters.names,
+        "area": list(model.areas),
+        "source": ["observed", "predicted"],
+        "percentile": list(BANDS),
+        "minimum": 1 + np.arange(minima),
+        "stock": list(model.stocks),
+        "to_stock": list(model.stocks),
+    }
+    return xr.Dataset(coords=labels)
+
+
+def _add_status(summary: Summary) -> None:
+    """The history of each stock and area, and each stock's size at its two ends."""
+    past = summary.past
+    mature_females = past.record.mature_females
+    whales = past.stock_abundance()
+    summary.variable("abundance", "year area", past.abundance(), "Whales aged 1+")
+    summary.variable("stock_abundance", "year stock", whales, "Whales aged 1+")
+    summary.variable("mature_females", "year stock", mature_females, "Mature females")
+    status = {
+        "carrying_capacity": mature_females[0],
+        "pristine_abundance": whales[0],
+        "status_abundance": whales[-1],
+        "status_depletion": mature_females[-1] / mature_females[0],
+    }
+    for place, stock in enumerate(past.model.stocks):
+        for name, values in status.items():
+            summary.statistic(name, values[place], stock=stock)
+
+
+def _add_structure(summary: Summary) -> None:
+    """Where the whales of each stock go, and how many move to another stock in the best fit."""
+    past = summary.past
+    model = past.model
+    share_in_group = (model.groups * model.structure)[..., 1:].sum(axis=(1, 2))
+    # The letters are stock, group, area and lane.
+    share_in_area = np.einsum("g,sgal->sal", share_in_group, past.mean_shares())
+    summary.variable("mixing", "stock area", share_in_area, "Share of the pristine stock aged 1+")
+
+    moves = np.zeros((len(model.stocks), len(model.stocks)))
+    from_stock, to_stock = past.state.links.T
+    moves[from_stock, to_stock] = past.state.dispersal[:, 0]
+    summary.data["dispersal"] = labelled("stock to_stock", moves, "Share that moves each year")
+
+
+def _add_exploitation(summary: Summary) -> None:
+    """How hard each area was hunted, and any catch for which there were too few whales."""
+    model = summary.past.model
+    shortfalls = Shortfalls(model)
+    rates = shortfalls.measure(summary.past)[:, : len(summary.replicates)]
+    highest = np.zeros(len(model.areas))
+    np.maximum.at(highest, shortfalls.areas, np.minimum(rates[:, 0], 1))
+    summary.data["highest_exploitation"] = labelled("area", highest, "Highest exploitation rate")
+
+    share_not_taken = np.maximum(1 - 1 / rates, 0)
+    whales_not_taken = (shortfalls.catches * share_not_taken).sum(axis=0)
+    summary.single_value("catch_not_taken", whales_not_taken[0])
+    summary.single_value("fits_short_of_catch", np.sum(whales_not_taken > 1))
+
+
+def _add_minima(summary: Summary, minima: Arrays, bootstrap: Arrays | None) -> None:
+    """Where the searches ended: at each minimum of the data, and for each bootstrap replicate."""
+    at_minima = replay(summary.past.model, minima["point"]).record.mature_females
+    if bootstrap:
+        summary.data.coords["replicate"] = 1 + np.arange(len(bootstrap["objective"]))
+    _add_ends(summary, minima, at_minima, prefix="minimum", dim="minimum")
+    if bootstrap:
+        in_replicates = summary.past.record.mature_females[..., 1:]
+        _add_ends(summary, bootstrap, in_replicates, prefix="bootstrap", dim="replicate")
+    starts = minima["starts"].astype(float)
+    summary.data["minimum_starts"] = labelled("minimum", starts, "Starts")
+
+
+def _add_ends(summary: Summary, fits: Arrays, mature_females: Array, prefix: str, dim: str) -> None:
+    """Arrays along the axis `dim`, of some fits and their `mature_females` [year, stock, lane]."""
+    count = len(fits["objective"])
+    converged = fits["converged"].astype(float)
+    depletion = (mature_females[summary.status_time] / mature_females[0])[:, :count]
+    by_name = summary.past.model.parameters.values(fits["point"])
+    estimates = np.array(list(by_name.values()))
+    data = summary.data
+    data[f"{prefix}_objective"] = labelled(dim, fits["objective"], "Objective")
+    data[f"{prefix}_converged"] = labelled(dim, converged, "Converged")
+    data[f"{prefix}_depletion"] = labelled(f"stock {dim}", depletion, "Mature females / K")
+    data[f"{prefix}_parameters"] = labelled(f"parameter {dim}", estimates, "Estimate")
+
+
+def _add_convergence(summary: Summary, minima: Arrays, bootstrap: Arrays | None) -> None:
+    """How many of the fits that are kept converged, and how low their objectives are."""
+    converged = minima["converged"][:1]
+    objectives = minima["objective"][:1]
+    if bootstrap:
+        converged = np.append(converged, bootstrap["converged"])
+        objectives = np.append(objectives, bootstrap["objective"])
+    summary.single_value("converged", converged[0])
+    summary.single_value("starts_at_minimum", minima["starts"][0])
+    summary.single_value("fits_not_converged", np.sum(converged == 0))
+    if bootstrap:
+        summary.single_value("replicates", len(converged) - 1)
+        summary.single_value("replicates_not_converged", np.sum(converged[1:] == 0))
+    summary.statistic("objective", objectives)
+
+
+def _in_full(observations: Sequence[Observations]) -> tuple[Observations, ...]:
+    """The same data, with a prediction for every release of marks. A fit needs only some of those."""
+    return tuple(
+        replace(kind, every_cell=True) if isinstance(kind, Marks) else kind for kind in observations
+    )
+
+
+def _add_terms(summary: Summary, terms: Mapping[str, float], total: float) -> None:
+    """The part of the best fit's objective that is due to each kind of data. The rest is penalty."""
+    for name, value in terms.items():
+        summary.single_value(f"objective_{name}", value)
+    penalty = round(total - sum(terms.values()), _PENALTY_DECIMALS)
+    summary.single_value("objective_penalty", penalty)
+
+
+def _residuals(likelihood: Likelihood) -> pd.DataFrame:
+    """Those of every kind of data that is fitted. Only some kinds estimate an `extra_sd`."""
+    residuals = pd.concat(kind.residuals(likelihood.past) for kind in likelihood.observations)
+    if "extra_sd" not in residuals:
+        return residuals.assign(extra_sd=0.0)
+    return residuals.fillna({"extra_sd": 0})
+
+
+def _parameter_table(
+    summary: Summary, problem: Problem, best: Array, curvature: Array
+) -> pd.DataFrame:
+    """See `FittedTrial.parameters`. `curvature` is that of the objective at the point `best`."""
+    values = summary.past.values
+    errors = log_errors(curvature / problem.scale)
+    is_at_bound = at_bounds(best, problem.lower, problem.upper)
+    findings = np.select([is_at_bound, errors > _VAGUE], ["at a bound", "not determined"], "")
+    return pd.DataFrame(
+        {
+            "parameter": list(values),
+            "estimate": [by_lane[0] for by_lane in values.values()],
+            "log_error": np.where(errors < _LARGEST_ERROR, errors, np.nan),
+            "finding": findings,
+        }
+    )
+
+
+def conditioned(trials: Sequence[FittedTrial]) -> Result:
+    """The result for some fitted `trials`, with the check of fit and the table `parameters`."""
+    summaries = [trial.summary for trial in trials]
+    names = [summary.name for summary in summaries]
+    residuals = _stacked([trial.residuals for trial in trials], names)
+    parameters = _stacked([trial.parameters for trial in trials], names)
+    statistics = pd.DataFrame([row for summary in summaries for row in summary.rows])
+    data = by_trial({summary.name: summary.data for summary in summaries})
+    result = Result(statistics, data.assign_attrs(plot="mature_females", headline=_HEADLINE))
+
+    doubtful = parameters[parameters["finding"] != ""]
+    notes = []
+    for (trial, finding), rows in doubtful.groupby(["trial", "finding"], sort=False):
+        notes.append(f"{finding.capitalize()} in {trial}: {', '.join(rows['parameter'])}.")
+    warnings = _failed_fits(result) + _undetermined_sizes(summaries, doubtful)
+    result = result.extended(warnings=warnings, parameters=parameters)
     return with_fit_check(result, residuals, notes)
 
 
-def _warnings(result: Result, doubts: pd.DataFrame) -> list[str]:
-    said = []
-    for statistic, what in [
-        ("fits_not_converged", "did not converge"),
-        ("fits_short_of_catch", "cannot supply the whole historical catch"),
-    ]:
-        if len(failed := result.select(statistic).query("value > 0")):
-            counts = ", ".join(f"{each.value:.0f} in {each.trial}" for each in failed.itertuples())
-            said.append(f"Fits that {what}, and are kept with the rest: {counts}.")
-    sizes = doubts[doubts["parameter"].str.startswith("K_")].groupby("parameter", sort=False)
-    stocks = "; ".join(f"{str(k)[2:]} in {', '.join(own['trial'])}" for k, own in sizes)
-    return [*said, f"The data do not determine the size of: {stocks}."] if stocks else said
+def _stacked(tables: Sequence[pd.DataFrame], trials: list[str]) -> pd.DataFrame:
+    """The tables of some trials as one, with a first column `trial`."""
+    stacked = pd.concat(tables, keys=trials, names=["trial"])
+    return stacked.reset_index("trial").reset_index(drop=True)
+
+
+def _failed_fits(result: Result) -> list[str]:
+    """A warning for each way in which any fits failed."""
+    warnings = []
+    for statistic, failure in _FAILURES.items():
+        failed = result.select(statistic).query("value > 0")
+        if len(failed):
+            counts = ", ".join(f"{row.value:.0f} in {row.trial}" for row in failed.itertuples())
+            warnings.append(f"Fits that {failure}, and are kept with the rest: {counts}.")
+    return warnings
+
+
+def _undetermined_sizes(summaries: Sequence[Summary], doubtful: pd.DataFrame) -> list[str]:
+    """A warning if the size of any stock is among the `doubtful` parameters."""
+    stock_of_size = {summary.name: summary.past.model.stock_of_size for summary in summaries}
+    trials_by_stock: dict[str, list[str]] = {}
+    for trial, parameter in zip(doubtful["trial"], doubtful["parameter"], strict=True):
+        if parameter in stock_of_size[trial]:
+            stock = stock_of_size[trial][parameter]
+            trials_by_stock.setdefault(stock, []).append(trial)
+    if not trials_by_stock:
+        return []
+    cases = [f"{stock} in {', '.join(trials)}" for stock, trials in trials_by_stock.items()]
+    return [f"The data do not determine the size of: {'; '.join(cases)}."]

@@ -1,4 +1,9 @@
-"""What follows conditioning: the stocks, their mixing and their surveys under management."""
+"""What follows conditioning: the stocks, their mixing and their surveys under management.
+
+A `Regime` says how a trial's areas are surveyed and managed. A `Future` joins that to the fitted
+history, and gives the closed loop its stocks and all that its managers know. A lane is one replicate,
+and is the last axis of an array.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,112 +26,195 @@ from whaletrials.trials.loop import Futures
 from whaletrials.trials.management import Areas, Variant
 from whaletrials.trials.multi_area import Setting, SurveyPlan
 
+_FEWEST_WHALES = 1e-6  # So that the surveys of an empty area have a finite error.
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Regime:
-    """How a trial's areas are surveyed and managed."""
+    """How a trial's areas are surveyed and managed.
+
+    Attributes:
+        years: of management.
+        variants: the ways of setting limits, by name.
+        hunted: the areas whose catches are reported.
+        surveys: the real ones that managers have, with the columns `year`, `area`, `estimate`, `cv`.
+        planned: the years of each area's simulated surveys.
+        like: the surveys whose precision those will have, with the columns `year`, `area` and `cv`.
+        interval: the years between assessments.
+        equivalent_interval: the same, in the single-stock trials that set the thresholds.
+        lag: the years before a survey can be used.
+        extra_cv: the error in future surveys that their reported CVs leave out.
+        aboriginal: the rule of each area that has an aboriginal hunt.
+        needs: the most that each such hunt may strike, in whales a year.
+        by_ground: whether the mature females of each area have statistics too.
+    """
 
     years: range
     variants: Mapping[str, Variant]
-    hunted: Sequence[str]  # The areas whose catches are reported.
-    surveys: pd.DataFrame  # Those that managers have: year, area, estimate, cv.
-    planned: Mapping[str, Sequence[int]]  # The years of each area's simulated surveys.
-    like: pd.DataFrame  # year, area, cv: the surveys whose precision those will have.
-    interval: int = 6  # Years between assessments.
-    equivalent_interval: int = 5  # The same, in the single-stock trials that set the thresholds.
-    lag: int = 2  # Years before a survey can be used.
-    extra_cv: float = 0.0  # Error in future surveys that their reported CVs leave out.
+    hunted: Sequence[str]
+    surveys: pd.DataFrame
+    planned: Mapping[str, Sequence[int]]
+    like: pd.DataFrame
+    interval: int = 6
+    equivalent_interval: int = 5
+    lag: int = 2
+    extra_cv: float = 0.0
     aboriginal: Mapping[str, Rule] = field(default_factory=dict)
     needs: Mapping[str, float] = field(default_factory=dict)
-    by_ground: bool = False  # Whether the mature females of each area have statistics too.
+    by_ground: bool = False
 
     def dates(self, area: str) -> list[int]:
-        """The years of an area's surveys, real and simulated."""
+        """The years of the surveys of an `area`, real and simulated."""
         real = self.surveys.loc[self.surveys["area"] == area, "year"]
         return [*real, *self.planned.get(area, ())]
 
     def pools(self, areas: Areas) -> Sequence[Pool]:
-        """The estimates for these areas together. Real surveys are matched among themselves first."""
-        dates, start = {area: self.dates(area) for area in areas}, self.years.start
-        real = cycles({a: [y for y in own if y < start] for a, own in dates.items()}, self.interval)
-        used = {part[:2] for pool in real for part in pool.parts}
-        spare = {a: [y for y in own if (a, y) not in used] for a, own in dates.items()}
-        return [*real, *cycles(spare, self.interval)]
+        """The estimates for these `areas` together, each made of one survey of every area.
+
+        Surveys from before management are matched among themselves first.
+        """
+        dates = {area: self.dates(area) for area in areas}
+        earlier = {}
+        for area, years in dates.items():
+            earlier[area] = [year for year in years if year < self.years.start]
+        earlier_pools = cycles(earlier, self.interval)
+
+        used = {(area, year) for pool in earlier_pools for area, year, _ in pool.parts}
+        spare = {}
+        for area, years in dates.items():
+            spare[area] = [year for year in years if (area, year) not in used]
+        return [*earlier_pools, *cycles(spare, self.interval)]
 
     def setting(self, past: Past, variant: str | None, futures: Futures) -> Setting:
-        """All that managers know and do in these replicates."""
-        model, count, plans = past.model, len(futures.replicates), {}
-        pristine = past.pristine(model.productivity.life.component("1+")).sum(axis=1)[:, :count]
-        whales = past.abundance()[..., :count]
-        for area, years in self.planned.items():
-            like, place = self.like[self.like["area"] == area], model.areas.index(area)
-            then = np.maximum(whales[like["year"] - model.years.start, place].mean(axis=0), 1e-6)
-            errors = Sightings.like_past(
-                np.maximum(pristine[place], 1e-6), then, like["cv"].to_numpy()
-            )
-            errors = replace(
-                errors, lognormal_variance=errors.lognormal_variance + self.extra_cv**2
-            )
-            plans[area] = SurveyPlan(years, errors)
+        """All that managers know and do in some replicates.
+
+        Args:
+            past: the history of each replicate.
+            variant: the name of the one to be run, or None for no commercial catch. A subclass may
+                survey differently for each.
+            futures: the replicates, and their seed.
+        """
+        model = past.model
         return Setting(
-            self.years,
-            self.years[:: self.interval],
-            {area: place for place, area in enumerate(model.areas)},
-            model.in_area @ model.catches,
-            *(self.surveys, plans, self.pools, self.lag, self.aboriginal, self.needs),
+            years=self.years,
+            assessments=self.years[:: self.interval],
+            located={area: place for place, area in enumerate(model.areas)},
+            past_catches=model.area_catches,
+            past_surveys=self.surveys,
+            plans=self._survey_plans(past, replicates=len(futures.replicates)),
+            pools=self.pools,
+            lag=self.lag,
+            aboriginal=self.aboriginal,
+            needs=self.needs,
         )
+
+    def _survey_plans(self, past: Past, replicates: int) -> dict[str, SurveyPlan]:
+        """Each area's future surveys, as precise as those in `like` were at the size it then had."""
+        model = past.model
+        aged_one_plus = model.productivity.life.component("1+")
+        pristine = past.pristine(aged_one_plus).sum(axis=1)[:, :replicates]
+        whales = past.abundance()[..., :replicates]
+        plans = {}
+        for area, years in self.planned.items():
+            place = model.areas.index(area)
+            like = self.like[self.like["area"] == area]
+            size_when_surveyed = whales[like["year"] - model.years.start, place].mean(axis=0)
+            reported = Sightings.like_past(
+                pristine=np.maximum(pristine[place], _FEWEST_WHALES),
+                past_size=np.maximum(size_when_surveyed, _FEWEST_WHALES),
+                past_cvs=like["cv"].to_numpy(),
+            )
+            true_variance = reported.lognormal_variance + self.extra_cv**2
+            errors = replace(reported, lognormal_variance=true_variance)
+            plans[area] = SurveyPlan(years=years, errors=errors)
+        return plans
 
 
 def yearly_shares(
     past: Past, years: range, process: str, futures: Futures
 ) -> Callable[[int], Array]:
-    """From a year to V[stock, group, area, lane].
+    """A function from a future year to V[stock, group, area, lane], a group's share in each area.
 
     If the other matrix comes by chance, it is drawn. With a `mixing_sd`, the first stock's weight in
     each area is then multiplied by a lognormal variate, and its rows are rescaled.
+
+    Args:
+        past: the history of each replicate, with its mixing matrices.
+        years: of management. The function also serves for the year after the last.
+        process: the name of the random stream.
+        futures: the replicates, and their seed.
     """
-    model, shape = past.model, (len(years) + 1, 1 + len(past.model.areas))
-    other = model.other_share(range(years.start, years.stop + 1))[:, None]
+    model = past.model
+    other_share = model.other_share(range(years.start, years.stop + 1))[:, None]
     if model.other_chance or model.mixing_sd:
-        noise = padded(
-            draws(futures.seed, process, futures.replicates, lambda r: r.standard_normal(shape))
+        # Each year has one draw to choose its matrix, and then one for each area.
+        shape = (len(years) + 1, 1 + len(model.areas))
+        normal = draws(
+            futures.seed, process, futures.replicates, lambda random: random.standard_normal(shape)
         )
-        other = noise[:, 0] > -ndtri(model.other_chance) if model.other_chance else other
+        normal = padded(normal)
+        matrix_draws, area_draws = normal[:, 0], normal[:, 1:]
+        if model.other_chance:
+            other_share = matrix_draws > -ndtri(model.other_chance)
 
     def in_year(year: int) -> Array:
-        share = other[year - years.start]
-        drawn = (1 - share) * past.shares[0] + share * past.shares[-1]
+        time = year - years.start
+        shares = past.blended_shares(other_share[time])
         if model.mixing_sd:
-            drawn[0] *= np.exp(model.mixing_sd * noise[year - years.start, 1:])
-            drawn[0] /= drawn[0].sum(axis=1, keepdims=True)
-        return drawn
+            first_stock = shares[0]
+            first_stock *= np.exp(model.mixing_sd * area_draws[time])
+            first_stock /= first_stock.sum(axis=1, keepdims=True)
+        return shares
 
     return in_year
 
 
 @dataclass(frozen=True, eq=False)
 class Future:
-    """One conditioned trial, ready to be projected."""
+    """One conditioned trial, ready to be projected.
+
+    Attributes:
+        problem: its model and data.
+        regime: how it is surveyed and managed.
+        points: [parameter, fit], the best fit and then any bootstrap fits.
+    """
 
     problem: Problem
     regime: Regime
-    points: Array  # [parameter, fit]: the best fit, and then any bootstrap fits.
+    points: Array
 
     def build(self, variant: str | None, futures: Futures) -> tuple[MultiStock, Setting]:
-        """The stocks and the setting for a batch. Replicate i projects bootstrap fit i, or the best."""
-        problem, seed = self.problem, futures.seed
-        own = [each if self.points.shape[1] > 1 else None for each in futures.replicates]
-        past = problem.replay(self.points[:, [0 if i is None else i + 1 for i in own]], seed, own)
-        shares = yearly_shares(past, self.regime.years, f"{problem.prefix} mixing", futures)
+        """The stocks at the start of management, and all that managers know, for some replicates.
+
+        Replicate i projects bootstrap fit i. With no bootstrap, they all project the best fit.
+
+        Args:
+            variant: the name of the one to be run, or None for no commercial catch.
+            futures: the replicates, and their seed.
+        """
+        problem = self.problem
+        replicates: list[int | None]
+        if self.points.shape[1] > 1:
+            replicates = list(futures.replicates)
+            fits = [replicate + 1 for replicate in futures.replicates]
+        else:
+            replicates = [None] * len(futures.replicates)
+            fits = [0] * len(futures.replicates)
+        past = problem.replay(self.points[:, fits], futures.seed, replicates)
+
+        shares_in = yearly_shares(past, self.regime.years, f"{problem.prefix} mixing", futures)
         state = past.state
         stocks = MultiStock(
-            *(state.numbers, state.survival, state.maturity, state.births),
+            numbers=state.numbers,
+            survival=state.survival,
+            maturity=state.maturity,
+            births=state.births,
             mature_capacity=past.record.mature_females[0],
             one_plus_capacity=None if state.density_on_mature else past.sizes,
             survey_weights=past.drivers.one_plus,
-            catch_weights=past.drivers.selectivity[-1],
-            mixing=lambda year: past.by_hunt(shares(year), past.present_hunts),
-            female_share=problem.female_share(past, seed, own),
+            catch_weights=past.drivers.selectivity[-1],  # That of the last period.
+            mixing=lambda year: past.by_hunt(shares_in(year), past.present_hunts),
+            female_share=problem.female_share(past, futures.seed, replicates),
             links=state.links,
             dispersal=state.dispersal,
             pristine_grounds=past.pristine(problem.model.productivity.life.maturity)[:, FEMALE],

@@ -1,103 +1,64 @@
-"""Where each stock goes: weights that are written as arithmetic on parameters, and never run as code."""
+"""Where each stock goes: the mixing matrix V (IWC 2016, Annex D, Appendices 3 and 4).
 
-import ast
-import re
-from collections import Counter
+A row of the matrix is for one group of whales of one stock, such as its adult females. It has a
+weight w for each area, and the share of the group that is in an area is
+
+    V = w / Σ w over the areas,    w = Σ coefficient × a product of parameters
+"""
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
+from whaletrials.multistock.weights import Product, Weight, parse_weight
 from whaletrials.numerics.kernel import Array
 
-# From a product of parameters, as their sorted names, to its coefficient.
-Weight: TypeAlias = dict[tuple[str, ...], float]
-USUAL, OTHER = 0, 1
-_TOKEN = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\s*%)?|([^\W\d][\w.]*)")
-_MISTYPED_NUMBER = re.compile(r"[OolI][\dOo]*\.[\dOo]+")
-_WORDS_FOR_NOTHING = ("none", "null", "nil", "zero", "absent", "no", "never")
-_LONGEST, _MOST_TERMS = 200, 64
+__all__ = ["OTHER", "USUAL", "Mixing", "parse_weight"]
 
-
-def parse_weight(text: str) -> Weight:
-    """A weight such as `0.9`, `on_shelf` or `0.88*(1 - gamma)`. Raises ValueError if it is not one."""
-    leaves: list[Weight] = []
-    for *_, name in _TOKEN.findall(text[:_LONGEST]):
-        if _MISTYPED_NUMBER.fullmatch(name):
-            raise ValueError(f"{name!r} looks like a number that has a letter in place of a digit")
-        if name.casefold() in _WORDS_FOR_NOTHING:
-            raise ValueError(f"{name!r} would be a parameter to estimate. For no whales, write 0")
-
-    def leaf(found: re.Match[str]) -> str:
-        number, percent, name = found.groups()
-        leaves.append({(name,): 1.0} if name else {(): float(number) / (100 if percent else 1)})
-        return f" {len(leaves) - 1} "
-
-    try:
-        if len(text) > _LONGEST or re.search(r"(?<!\d)[1-9]\d*,\d{3}(?!\d)", text):
-            raise ValueError  # 1,000 may be one or a thousand.
-        plain = _TOKEN.sub(leaf, text.replace(",", ".").replace("−", "-")).strip()
-        weight = _expand(ast.parse(plain, mode="eval").body, leaves)
-        if not all(abs(value) <= 1e6 for value in weight.values()):
-            raise ValueError
-    except (SyntaxError, ValueError):
-        form = "a number, a parameter's name with no spaces, or those joined by + - * and brackets"
-        raise ValueError(f"{text[:60]!r} is not a weight. Write {form}") from None
-    return {product: value for product, value in weight.items() if value}
-
-
-def _expand(node: ast.expr, leaves: list[Weight]) -> Weight:
-    terms: list[tuple[tuple[str, ...], float]]
-    match node:
-        case ast.Constant(int(place)):
-            return leaves[place]
-        case ast.UnaryOp(ast.USub(), operand):
-            terms = [(product, -value) for product, value in _expand(operand, leaves).items()]
-        case ast.BinOp(left, ast.Sub(), right):
-            return _expand(ast.BinOp(left, ast.Add(), ast.UnaryOp(ast.USub(), right)), leaves)
-        case ast.BinOp(left, ast.Add(), right):
-            terms = [*_expand(left, leaves).items(), *_expand(right, leaves).items()]
-        case ast.BinOp(left, ast.Mult(), right):
-            ours, theirs = _expand(left, leaves).items(), _expand(right, leaves).items()
-            terms = [(tuple(sorted(p + q)), a * b) for p, a in ours for q, b in theirs]
-        case _:
-            raise ValueError
-    if len(terms) > _MOST_TERMS:
-        raise ValueError
-    return {product: sum(v for p, v in terms if p == product) for product, _ in terms}
-
-
-def evaluate(weight: Weight, values: Mapping[str, float]) -> float:
-    """A weight at these values of its parameters."""
-    return float(sum(c * np.prod([values[n] for n in product]) for product, c in weight.items()))
+USUAL, OTHER = 0, 1  # The places of the two matrices.
+_SMALLEST_VALUE = 1e-300  # Of a parameter, so that one of zero has a logarithm.
 
 
 @dataclass(frozen=True, eq=False)
 class Mixing:
     """A usual mixing matrix, and perhaps one other that takes its place in some years.
 
-    Each weight is Σ coefficient × a product of parameters, and each row is rescaled to sum to 1.
+    Attributes:
+        parameters: the names of those that the weights rest on.
+        powers: [product, parameter], the times that a parameter is a factor of a product. The first
+            product has no factor, so its coefficient is the constant part of a weight.
+        coefficients: [matrix, stock, group, area, product], of each product in each weight.
     """
 
     parameters: tuple[str, ...]
-    powers: Array  # [product, parameter]
-    coefficients: Array  # [matrix, stock, group, area, product]
+    powers: Array
+    coefficients: Array
 
     @classmethod
     def of(
         cls, shape: tuple[int, ...], cells: Iterable[tuple[tuple[int, ...], Weight]]
     ) -> "Mixing":
-        """From the weight of each (matrix, stock, group, area) that has one."""
+        """The matrices that have these weights, and zero elsewhere.
+
+        Args:
+            shape: the numbers of matrices, stocks, groups and areas.
+            cells: the place (matrix, stock, group, area) and the weight of each cell that has one.
+        """
         cells = list(cells)
-        products = list(dict.fromkeys([(), *(p for _, weight in cells for p in weight)]))
+        products: list[Product] = [()]
+        for _, weight in cells:
+            products += [product for product in weight if product not in products]
         names = tuple(dict.fromkeys(name for product in products for name in product))
+
         coefficients = np.zeros((*shape, len(products)))
         for place, weight in cells:
             for product, coefficient in weight.items():
-                coefficients[(*place, products.index(product))] = coefficient
-        powers = [[Counter(product)[name] for name in names] for product in products]
-        return cls(names, np.array(powers, float).reshape(len(products), -1), coefficients)
+                coefficients[place][products.index(product)] = coefficient
+        powers = np.zeros((len(products), len(names)))
+        for row, product in enumerate(products):
+            powers[row] = [product.count(name) for name in names]
+        return cls(parameters=names, powers=powers, coefficients=coefficients)
 
     @property
     def present(self) -> Array:
@@ -106,17 +67,27 @@ class Mixing:
 
     @property
     def estimated(self) -> Array:
-        """[stock, area]: whether the weight rests on a parameter."""
-        return np.asarray(self.coefficients[..., 1:].any(axis=(0, 2, 4)))
+        """[stock, area]: whether the weight rests on a parameter, for any matrix or group."""
+        of_parameters = self.coefficients[..., 1:]
+        return np.asarray(of_parameters.any(axis=(0, 2, 4)))
 
     def weights(self, values: Mapping[str, Array], lanes: int = 1) -> Array:
-        """[matrix, stock, group, area, lane], before rescaling."""
-        levels = np.array([values[name] for name in self.parameters]).reshape(-1, lanes)
-        products = np.exp(self.powers @ np.log(np.maximum(levels, 1e-300)))
-        flat = self.coefficients.reshape(-1, len(products)) @ products
-        return flat.reshape(*self.coefficients.shape[:-1], lanes)
+        """The weights [matrix, stock, group, area, lane], before each row is rescaled to sum to 1.
+
+        Args:
+            values: each parameter's values [lane], by its name.
+            lanes: the number of sets of values.
+        """
+        factors = np.array([values[name] for name in self.parameters]).reshape(-1, lanes)
+        log_factors = np.log(np.maximum(factors, _SMALLEST_VALUE))
+        products = np.exp(self.powers @ log_factors)
+        by_cell = self.coefficients.reshape(-1, len(products)) @ products
+        return by_cell.reshape(*self.coefficients.shape[:-1], lanes)
 
     def shares(self, values: Mapping[str, Array], lanes: int = 1) -> Array:
-        """V[matrix, stock, group, area, lane]: the share of each group that is in each area."""
+        """V[matrix, stock, group, area, lane]: the share of each group that is in each area.
+
+        See `Mixing.weights` for the arguments.
+        """
         weights = self.weights(values, lanes)
         return weights / weights.sum(axis=3, keepdims=True)

@@ -1,204 +1,258 @@
-"""A model with its observations: the objective, its bootstrap, and where searches start."""
+"""A model with its observations: the objective, its bootstrap, and where searches start.
+
+Conditioning seeks the parameters that minimise
+
+    scale × (Σ weight × the term of each kind of data + 10 × the catch that could not be taken)
+
+where a term is twice a negative log-likelihood (IWC 2016, Annex D, section G). A point is a value for
+every parameter on the scale of the search, which is about that of their logarithms.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import count
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import ndtri
 
 from whaletrials.fitting.local import Local, Objective, penalised, perturb, slopes
 from whaletrials.fitting.optimiser import Minimum
 from whaletrials.fitting.search import Searchable
 from whaletrials.multistock.model import Model
-from whaletrials.multistock.observations import Observations
+from whaletrials.multistock.observations.kind import TINY, Observations
 from whaletrials.multistock.past import Past, replay
+from whaletrials.multistock.shortfalls import Shortfalls
+from whaletrials.multistock.summary import Summary
 from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import WIDTH, in_lanes
 from whaletrials.population.steps import FEMALE
 from whaletrials.running.store import Arrays
 from whaletrials.running.streams import stream
 
-if TYPE_CHECKING:
-    from whaletrials.multistock.fits import Summary
-
 PENALTY = 10.0  # For each whale of the historical catch that was not there to be taken.
-_WATCHED_YEARS, _RECENT_YEARS = 2, 5
+_RECENT_YEARS = 5  # Of whaling in an area, whose sex ratio its future catches have.
+# Standard deviations of the starts about the first, on the scale of the search.
+_SIZE_SCATTER = 0.3
+_OTHER_SCATTER = 1.5
+_NUDGE = 0.002  # The rise in the log of each stock's size with which a stalled search resumes.
 
 
 class Data(NamedTuple):
-    """What one fit aims at."""
+    """What one fit aims at: the real data, or those of a bootstrap replicate.
 
-    observations: tuple[Observations, ...]
-    other_share: Array  # [year], up to the first of management: the weight of the other matrix.
-
-
-class Shortfalls:
-    """C ln F for each year, area and sex with a catch C, F being the rate that would take it.
-
-    Near F = 1 this is the catch not taken, but unlike that it is almost linear in the parameters.
-    Where hunts share an area, F is the sum of their rates.
+    Attributes:
+        observations: each kind of data.
+        other_share: [year], up to the first of management: the weight of the other mixing matrix.
     """
 
-    def __init__(self, model: Model) -> None:
-        year, hunt, sex = np.nonzero(model.catches)
-        area = model.in_area.argmax(axis=0)[hunt]
-        cells, cell = np.unique([2 * area + sex, year], axis=1, return_inverse=True)
-        self._rows, self._series = np.flatnonzero(model.catches), cells[0]
-        entries = model.catches[year, hunt, sex], (cell.ravel(), np.arange(len(year)))
-        self._by_cell = csr_array(entries, shape=(cells.shape[1], len(year)))
-        self.catches, self.areas = self._by_cell.sum(axis=1)[:, None], cells[0] // 2
-        rank = np.arange(len(self._series)) - np.searchsorted(self._series, self._series)
-        self._watched = rank < _WATCHED_YEARS
-
-    def measure(self, past: Past) -> Array:
-        """F[cell, lane]."""
-        whales = past.record.available.reshape(-1, past.lanes).take(self._rows, axis=0)
-        return self._by_cell @ (1 / (whales + 1e-6))
-
-    def split(self, rates: Array) -> tuple[Array, Array]:
-        """C ln F in the worst years of each area and sex, and its sum over the rest with F > 1.
-
-        The optimiser steers by the first. With every year, its steps cost more than the model.
-        """
-        order = np.lexsort((-rates[:, 0], self._series))
-        worst, rest = order[self._watched], order[~self._watched & (rates[order, 0] > 1)]
-        watched, others = (self.catches[cells] * np.log(rates[cells]) for cells in (worst, rest))
-        return watched, others.sum(axis=0)
+    observations: tuple[Observations, ...]
+    other_share: Array
 
 
 class Likelihood:
-    """The objective for one set of data, as the optimiser calls it. Not for sharing between threads."""
+    """The objective for one set of data, as the optimiser calls it.
+
+    It keeps its own arrays to work in, so is not for sharing between threads.
+
+    Args:
+        problem: the model, and the scale of its objective.
+        data: what to fit.
+        every_year: whether to count the whales in every year, and not only those that the data need.
+    """
 
     def __init__(self, problem: "Problem", data: Data, every_year: bool = False) -> None:
-        self.problem, self.past = problem, Past(problem.model, WIDTH, every_year)
+        self.problem = problem
+        self.past = Past(problem.model, lanes=WIDTH, every_year=every_year)
         self.shortfalls = problem.shortfalls()
-        for each in data.observations:
-            each.watch(self.past)
+        for kind in data.observations:
+            kind.watch(self.past)
         self.aim_at(data)
 
     def aim_at(self, data: Data) -> "Likelihood":
-        """Fit these data from now on."""
-        self.observations = [each for each in data.observations if each.weight]
+        """Fit these `data` from now on. They must be of the same years and areas as the first."""
+        self.observations = [kind for kind in data.observations if kind.weight]
         self.past.drivers.other_share[:] = data.other_share[:, None]
         return self
 
     def run(self, points: Array) -> list[Array]:
-        """Each kind's predictions and then the shortfalls, for one block of lanes."""
+        """Each kind's predictions and then the shortfalls, at one block of `points` [parameter, lane]."""
         self.past.reset(points)
-        for each in self.observations:
-            each.prepare(self.past)
+        for kind in self.observations:
+            kind.prepare(self.past)
         self.past.run()
-        predicted = [each.predict(self.past) for each in self.observations]
+        predicted = [kind.predict(self.past) for kind in self.observations]
         return [*predicted, self.shortfalls.measure(self.past)]
 
-    def terms(self, point: Array) -> tuple[dict[str, float], Local]:
-        """Each kind's weighted term, and the whole objective with its penalty."""
-        points, size, scale = perturb(point), len(point), self.problem.scale
+    def _run_in_blocks(self, points: Array) -> list[Array]:
+        """As `run`, for any number of blocks of lanes."""
         # One block of lanes at a time stays in the cache, and is a third faster than all at once.
-        runs = [self.run(points[:, at : at + WIDTH]) for at in range(0, points.shape[1], WIDTH)]
-        *predicted, measured = map(np.hstack, zip(*runs, strict=True)) if runs[1:] else runs[0]
-        watched, rest = self.shortfalls.split(measured)
-        penalty, terms = scale * PENALTY, {}
-        value, gradient, curvature = (
-            penalty * rest[0],
-            penalty * slopes(rest, size),
-            np.zeros((size, size)),
-        )
-        for each, own in zip(self.observations, predicted, strict=True):
-            term, weight = each.local(own, size), scale * each.weight
-            terms[each.name] = weight * term.value
-            value, gradient = value + weight * term.value, gradient + weight * term.gradient
+        firsts = range(0, points.shape[1], WIDTH)
+        runs = [self.run(points[:, first : first + WIDTH]) for first in firsts]
+        if len(runs) == 1:
+            return runs[0]
+        return [np.hstack(blocks) for blocks in zip(*runs, strict=True)]
+
+    def terms(self, point: Array) -> tuple[dict[str, float], Local]:
+        """Each kind's weighted term at a `point`, and the whole objective with its penalty."""
+        parameters = len(point)
+        scale = self.problem.scale
+        *predictions, exploitation = self._run_in_blocks(perturb(point))
+        watched_shortfalls, other_shortfalls = self.shortfalls.split(exploitation)
+
+        penalty = scale * PENALTY
+        value = penalty * other_shortfalls[0]
+        gradient = penalty * slopes(other_shortfalls, parameters)
+        curvature = np.zeros((parameters, parameters))
+        terms = {}
+        for kind, predicted in zip(self.observations, predictions, strict=True):
+            term = kind.local(predicted, parameters)
+            weight = scale * kind.weight
+            terms[kind.name] = weight * term.value
+            value = value + weight * term.value
+            gradient = gradient + weight * term.gradient
             curvature += weight * term.curvature
-        return terms, penalised(Local(value, gradient, curvature), watched, penalty)
+        smooth_part = Local(value=value, gradient=gradient, curvature=curvature)
+        return terms, penalised(smooth_part, watched_shortfalls, penalty)
 
     def __call__(self, point: Array) -> Local:
-        return self.terms(point)[1]
+        """The objective at a `point` [parameter], with its slopes and curvature."""
+        _, objective = self.terms(point)
+        return objective
 
 
 class Problem(Searchable):
-    """All that a fit depends on. Trials that share one share their fits."""
+    """All that a fit depends on. Trials that share one share their fits.
 
-    prefix = "stocks"  # Begins the names of its random streams.
-    scale = 1.0  # Of the objective, where 1 is twice the negative log-likelihood.
+    Args:
+        model: the stocks, hunts and catches.
+        observations: each kind of data.
+        random_past: if the other mixing matrix comes by chance, whether each bootstrap replicate draws
+            the past years that had it. The best fit always has the average of the two.
+
+    Attributes:
+        prefix: begins the names of its random streams.
+        scale: of the objective, where 1 is twice the negative log-likelihood.
+        is_size: [parameter], whether it is the size of a stock.
+        data: the real data.
+    """
+
+    prefix = "stocks"
+    scale = 1.0
 
     def __init__(
         self, model: Model, observations: Sequence[Observations], random_past: bool = True
     ) -> None:
-        self.model, self.random_past = model, random_past and bool(model.other_chance)
-        self.lower, self.upper = model.parameters.lower, model.parameters.upper
-        self.is_size = np.char.startswith(model.parameters.names, "K_")
-        dates = range(model.years.start, model.years.stop + 1)
-        self.data = Data(tuple(observations), model.other_share(dates))
+        self.model = model
+        self.random_past = random_past and bool(model.other_chance)
+        self.lower = model.parameters.lower
+        self.upper = model.parameters.upper
+        self.is_size = np.isin(model.parameters.names, list(model.stock_of_size))
+        self.data = Data(
+            observations=tuple(observations), other_share=model.other_share(model.recorded_years)
+        )
 
     def shortfalls(self) -> Shortfalls:
         """What the penalty is charged on."""
         return Shortfalls(self.model)
 
     def objective(self) -> Likelihood:
+        """The objective for the real data."""
         return Likelihood(self, self.data)
 
     def past_mixing(self, seed: int, replicate: int) -> Array:
-        """[year]: the weight of the other matrix in a bootstrap replicate."""
+        """[year]: the weight of the other matrix in a bootstrap `replicate`, under this `seed`."""
         if not self.random_past:
             return self.data.other_share
         random = stream(seed, f"{self.prefix} past mixing", replicate)
         normal = random.standard_normal(len(self.data.other_share))
-        return (normal > -ndtri(self.model.other_chance)).astype(float)
+        has_other = normal > -ndtri(self.model.other_chance)
+        return has_other.astype(float)
 
     def resampler(self, best: Array, seed: int) -> Callable[[int], Data]:
-        """From a replicate to its data. Its random numbers are the same in every trial."""
+        """A function from a bootstrap replicate to its data.
+
+        Args:
+            best: the point of the best fit.
+            seed: it fixes the random numbers, which are the same in every trial.
+        """
         likelihood = self.objective()
-        fitted = likelihood.run(in_lanes(best, WIDTH))
+        *predictions, _ = likelihood.run(in_lanes(best, WIDTH))
 
         def draw(replicate: int) -> Data:
-            drawn = tuple(
-                each.redrawn(stream(seed, f"{self.prefix} {each.process}", replicate), own[:, 0])
-                for each, own in zip(likelihood.observations, fitted, strict=False)
-            )
-            return Data(drawn, self.past_mixing(seed, replicate))
+            drawn = []
+            for kind, predicted in zip(likelihood.observations, predictions, strict=True):
+                random = stream(seed, f"{self.prefix} {kind.process}", replicate)
+                drawn.append(kind.redrawn(random, predicted[:, 0]))
+            return Data(observations=tuple(drawn), other_share=self.past_mixing(seed, replicate))
 
         return draw
 
     def resampled(self, best: Array, seed: int) -> Callable[[int], Objective]:
-        likelihood, draw = self.objective(), self.resampler(best, seed)
+        """A function from a bootstrap replicate to its objective. See `Problem.resampler`."""
+        likelihood = self.objective()
+        draw = self.resampler(best, seed)
         return lambda replicate: likelihood.aim_at(draw(replicate))
 
     def starts(self, found: list[Minimum]) -> Iterator[Array]:
-        """The parameters' own start, and then others scattered about it."""
-        start, random = self.model.parameters.start, stream(0, f"{self.prefix} starts")
+        """The parameters' own start, and then others scattered about it, whatever has been `found`."""
+        start = self.model.parameters.start
+        random = stream(0, f"{self.prefix} starts")
+        scatter = np.where(self.is_size, _SIZE_SCATTER, _OTHER_SCATTER)
         yield start
-        for _ in count():
-            yield start + np.where(self.is_size, 0.3, 1.5) * random.standard_normal(len(start))
+        while True:
+            yield start + scatter * random.standard_normal(len(start))
 
     def restarts(self, minima: Arrays, found: list[Minimum]) -> Iterator[Array]:
-        """The first start, the best fit, and then the other starts."""
-        others = self.starts(found)
-        yield from (next(others), minima["point"][:, 0])
-        yield from others
+        """Starts for a bootstrap fit: the first start, the best fit, and then the other starts.
+
+        Args:
+            minima: those of the real data, best first.
+            found: the minima of this replicate so far.
+        """
+        starts = self.starts(found)
+        yield next(starts)
+        yield minima["point"][:, 0]
+        yield from starts
 
     def nudged(self, point: Array) -> Array:
-        return point + 0.002 * self.is_size
+        """Where to resume a search that stalled at this `point`: with slightly larger stocks."""
+        return point + _NUDGE * self.is_size
 
     def replay(self, points: Array, seed: int, replicates: Sequence[int | None]) -> Past:
-        """The past of each fit in points[parameter, fit]. A replicate of None is the best fit."""
-        mixing = [
-            self.data.other_share if r is None else self.past_mixing(seed, r) for r in replicates
-        ]
-        return replay(self.model, points, np.stack(mixing, axis=-1))
+        """The history of each fit, with the mixing that it was fitted under.
+
+        Args:
+            points: [parameter, fit].
+            seed: that of the bootstrap.
+            replicates: the bootstrap replicate of each fit, or None for the best fit.
+        """
+        other_shares = []
+        for replicate in replicates:
+            if replicate is None:
+                other_shares.append(self.data.other_share)
+            else:
+                other_shares.append(self.past_mixing(seed, replicate))
+        return replay(self.model, points, other_share=np.stack(other_shares, axis=-1))
 
     def female_share(self, past: Past, seed: int, replicates: Sequence[int | None]) -> Array:
-        """[area, lane] of future catches: as in an area's last five years of whaling.
+        """[area, lane]: the share of females in future catches, as in its last five years of whaling.
 
         An area that was never hunted takes the sexes as its selectivity finds them.
+
+        Args:
+            past: the history of each fit.
+            seed: that of the bootstrap, for a subclass whose sex ratios are redrawn.
+            replicates: the bootstrap replicate of each fit, or None for the best fit.
         """
-        available = past.record.available[-1, past.present_hunts] + 1e-300
+        available = past.record.available[-1, past.present_hunts] + TINY
         shares = available[:, FEMALE] / available.sum(axis=1)
-        for area, caught in enumerate(np.swapaxes(self.model.in_area @ self.model.catches, 0, 1)):
-            if len(recent := caught[caught.any(axis=1)][-_RECENT_YEARS:]):
+        area_catches = self.model.area_catches
+        for area in range(len(self.model.areas)):
+            caught = area_catches[:, area]  # [year, sex]
+            in_whaling_years = caught[caught.any(axis=1)]
+            recent = in_whaling_years[-_RECENT_YEARS:]
+            if len(recent):
                 shares[area] = recent[:, FEMALE].sum() / recent.sum()
         return shares
 
-    def describe(self, summary: "Summary") -> None:
-        """Add the statistics and arrays that are peculiar to a paper."""
+    def describe(self, summary: Summary) -> None:
+        """Add to the `summary` any statistics and arrays that are peculiar to a paper."""

@@ -1,266 +1,238 @@
-"""From a study's tables to the population model of one trial."""
+"""From the tables of a user's study to the population model of one trial.
+
+The trial's hypothesis chooses its rows of `mixing` and `dispersal`, and so its stocks. The areas, the
+hunts, the catches and the years are the same in every trial.
+"""
 
 import math
-from collections.abc import Mapping
-from itertools import product
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import MOST_YEARS, InputError, unknown
+from whaletrials.errors import MOST_YEARS, InputError
 from whaletrials.files import series
 from whaletrials.files.table import fail, refuse
 from whaletrials.fitting.search import Parameter, Parameters
-from whaletrials.multistock.mixing import OTHER, USUAL, Mixing, evaluate, parse_weight
-from whaletrials.multistock.model import Curve, Exchange, Hunt, Model
-from whaletrials.multistock.settings import LIFE_HISTORY
-from whaletrials.multistock.tables import MOST_PARAMETERS, term
+from whaletrials.multistock.estimated import (
+    DISPERSAL_RATE,
+    MIXING_WEIGHT,
+    check_signs,
+    usual_sizes,
+    with_given_bounds,
+)
+from whaletrials.multistock.hunts import Selectivities, hunt_places, hunts_of, selectivities
+from whaletrials.multistock.mixing import OTHER, USUAL, Mixing
+from whaletrials.multistock.model import Exchange, Hunt, Model
+from whaletrials.multistock.settings import TrialSettings
+from whaletrials.multistock.tables import MOST_PARAMETERS, Tables, term
+from whaletrials.multistock.weights import Weight, parse_weight
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.life_history import life_history
-from whaletrials.population.steps import SEXES
 
-Tables = Mapping[str, pd.DataFrame]
-# The four kinds of whale that a group is made of: young and adult females, then young and adult males.
+# The four kinds of whale that a group is made of, and the kinds in each group that a row may name.
 _KINDS = ("juvenile females", "adult females", "juvenile males", "adult males")
+_JUVENILE_FEMALES, _ADULT_FEMALES, _JUVENILE_MALES, _ADULT_MALES = range(len(_KINDS))
 _MEMBERS = {
-    "all": (0, 1, 2, 3),
-    **{"female": (0, 1), "male": (2, 3), "juvenile": (0, 2), "adult": (1, 3)},
-    **{"adult_female": (1,), "adult_male": (3,)},
+    "all": (_JUVENILE_FEMALES, _ADULT_FEMALES, _JUVENILE_MALES, _ADULT_MALES),
+    "female": (_JUVENILE_FEMALES, _ADULT_FEMALES),
+    "male": (_JUVENILE_MALES, _ADULT_MALES),
+    "juvenile": (_JUVENILE_FEMALES, _JUVENILE_MALES),
+    "adult": (_ADULT_FEMALES, _ADULT_MALES),
+    "adult_female": (_ADULT_FEMALES,),
+    "adult_male": (_ADULT_MALES,),
 }
-_MATRICES = {"both": (USUAL, OTHER), "usual": (USUAL,), "other": (OTHER,)}
-_WEIGHT, _RATE = Parameter(1.0, 1e-4, 1e4), Parameter(0.02, 1e-6, 0.4, 0.003)
-_SIZE_BOUNDS = 10, 1e7
 _YEAR_COLUMNS = ("year", "recovery_year")
 
 
-def data_years(tables: Tables) -> range:
-    """From the first year with a catch or an observation, to the last."""
-    dated = [
-        (tables[name], column)
-        for name in tables.keys() - {"survey_plan"}
-        for column in _YEAR_COLUMNS
-        if column in tables[name] and len(tables[name])
+def model_of(tables: Tables, row: Hashable, settings: TrialSettings) -> Model:
+    """The model of one trial. It raises if the tables do not make one.
+
+    Args:
+        tables: those of the study.
+        row: the trial's row in the table `trials`, which a refusal names.
+        settings: the trial's.
+    """
+    try:
+        productivity = _productivity(settings)
+    except InputError as error:
+        cause = f"trial {settings.trial}: {str(error).rstrip('.')}"
+        raise fail(tables["trials"], row, None, cause) from None
+
+    every_hypothesis = tables["mixing"]
+    mixing_rows = every_hypothesis[every_hypothesis["hypothesis"] == settings.hypothesis]
+    areas = tuple(every_hypothesis["area"].unique())
+    stocks = tuple(mixing_rows["stock"].unique())
+    mixing, groups = _grouped(_mixing_by_kind(mixing_rows, stocks, areas), _is_adult(settings))
+    area_of_hunt = hunts_of(tables, areas)
+    years = data_years(tables)
+    selectivity = selectivities(tables, area_of_hunt, productivity.life.recruitment)
+    exchanges = _exchanges(tables, settings.hypothesis, stocks)
+
+    named = with_given_bounds(_named_parameters(mixing, exchanges, selectivity), tables)
+    check_signs(mixing_rows, named)
+    sizes = usual_sizes(tables, stocks=stocks, areas=areas, mixing=mixing, parameters=named)
+    count = len(sizes) + len(named)
+    if count > MOST_PARAMETERS:
+        cause = f"it has {count} parameters, and the limit is {MOST_PARAMETERS}"
+        raise fail(tables["trials"], row, "hypothesis", cause)
+
+    catches = _catches_by_hunt(tables["catches"], area_of_hunt)
+    hunts = [
+        Hunt(name=name, area=areas.index(area), curve=selectivity.curve_of_hunt[name])
+        for name, area in area_of_hunt.items()
     ]
-    first, last = (int(end(end(table[c]) for table, c in dated)) for end in (min, max))
+    has_other_matrix = len(mixing.coefficients) > 1
+    return Model(
+        stocks=stocks,
+        areas=areas,
+        years=years,
+        productivity=productivity,
+        density_on=settings.density_on,
+        parameters=Parameters(with_given_bounds(sizes, tables) | named),
+        mixing=mixing,
+        groups=groups,
+        hunts=tuple(hunts),
+        curves=selectivity.curves,
+        catches=series.catch_array(catches, years, list(area_of_hunt)),
+        exchanges=tuple(exchanges),
+        other_chance=settings.other_chance if has_other_matrix else 0.0,
+    )
+
+
+def data_years(tables: Tables) -> range:
+    """From the first year in which the `tables` have a catch or an observation, to the last."""
+    dated = []
+    for name, table in tables.items():
+        if name != "survey_plan" and len(table):
+            dated += [(table, column) for column in _YEAR_COLUMNS if column in table]
+    first = int(min(min(table[column]) for table, column in dated))
+    last = int(max(max(table[column]) for table, column in dated))
+    cause = f"the study spans more than the limit of {MOST_YEARS:,} years"
     for table, column in dated:
-        cause = f"the study spans more than the limit of {MOST_YEARS:,} years"
         refuse(table, table[column] > first + MOST_YEARS, column, cause)
     return range(first, last + 1)
 
 
-def hunts_of(tables: Tables, areas: tuple[str, ...]) -> dict[str, str]:
-    """Each hunt's area. An area that `hunts` leaves out has one hunt, of its own name."""
-    if (table := tables.get("hunts")) is None:
-        return dict(zip(areas, areas, strict=True))
-    moved = table["area"] != table.groupby("hunt")["area"].transform("first")
-    refuse(table, moved, "area", "an earlier row puts {hunt} in another area")
-    misnamed = table["hunt"].isin(areas) & (table["hunt"] != table["area"])
-    refuse(table, misnamed, "hunt", "{hunt} is the name of another area")
-    own = dict(zip(table["hunt"], table["area"], strict=True))
-    return own | {area: area for area in areas if area not in own.values()}
-
-
-def hunt_places(table: pd.DataFrame, hunts: Mapping[str, str]) -> Array:
-    """The place of each row's hunt. It need not be named where an area has only one."""
-    named = table["hunt"] if "hunt" in table else pd.Series("", table.index)
-    only = {area: hunt for hunt, area in hunts.items() if list(hunts.values()).count(area) == 1}
-    named = named.where(named != "", table["area"].map(only).to_numpy())
-    refuse(
-        table,
-        named.isna().to_numpy(),
-        "area",
-        "{area} has several hunts, so this row must name one",
+def _productivity(settings: TrialSettings) -> Productivity:
+    if math.isnan(settings.msyr):
+        raise InputError("it has no msyr")
+    life = life_history(
+        natural_mortality=settings.natural_mortality,
+        age_at_maturity=settings.age_at_maturity,
+        maturity_width=settings.maturity_width,
+        age_at_recruitment=settings.age_at_recruitment,
+        recruitment_width=settings.recruitment_width,
+        oldest_age=settings.oldest_age,
     )
-    refuse(
-        table,
-        named.map(hunts).to_numpy() != table["area"].to_numpy(),
-        "hunt",
-        "{hunt} is not a hunt of {area}",
+    productivity = Productivity(
+        life=life,
+        msyr=settings.msyr,
+        msyl=settings.msyl,
+        msyr_on=settings.msyr_on,
+        density_on=settings.density_on,
     )
-    return named.map(list(hunts).index).to_numpy(int)
+    _ = productivity.resilience  # Raises, with the feasible range, if there is none.
+    return productivity
 
 
-def _mixing(rows: pd.DataFrame, areas: tuple[str, ...], adult: Array) -> tuple[Mixing, Array]:
-    """The matrices, and their groups [group, sex, age]. Kinds that always go together are one group."""
-    stocks, matrices = list(rows["stock"].unique()), 1 + bool((rows["matrix"] != "both").any())
-    cells: dict[tuple[int, ...], Any] = {}
-    for row, own in rows.iterrows():
-        for matrix, kind in product(_MATRICES[own["matrix"]][:matrices], _MEMBERS[own["group"]]):
-            place = matrix, stocks.index(own["stock"]), kind, areas.index(own["area"])
-            if place in cells:
-                cause = f"another row gives the weight of {own['stock']}'s {_KINDS[kind]} there"
-                raise fail(rows, row, "area", cause)
-            cells[place] = parse_weight(own["weight"])
-    full = Mixing.of((matrices, len(stocks), len(_KINDS), len(areas)), cells.items())
-    for _, stock, kind in np.argwhere(~full.present.any(axis=3)):
+def _is_adult(settings: TrialSettings) -> Array:
+    """[age]: whether it mixes as an adult. The plus group always does."""
+    adult_age = settings.age_at_maturity if math.isnan(settings.adult_age) else settings.adult_age
+    return np.arange(settings.oldest_age + 1) >= min(adult_age, settings.oldest_age)
+
+
+def _mixing_by_kind(rows: pd.DataFrame, stocks: tuple[str, ...], areas: tuple[str, ...]) -> Mixing:
+    """The matrices of one hypothesis, with a group for each of the four kinds of whale."""
+    has_other_matrix = (rows["matrix"] != "both").any()
+    every_matrix = [USUAL, OTHER] if has_other_matrix else [USUAL]
+    matrices = {"both": every_matrix, "usual": [USUAL], "other": [OTHER]}
+    weights: dict[tuple[int, ...], Weight] = {}
+    for row, cells in rows.iterrows():
+        stock = stocks.index(cells["stock"])
+        area = areas.index(cells["area"])
+        for matrix in matrices[cells["matrix"]]:
+            for kind in _MEMBERS[cells["group"]]:
+                if (matrix, stock, kind, area) in weights:
+                    whales = f"{cells['stock']}'s {_KINDS[kind]}"
+                    raise fail(rows, row, "area", f"another row gives the weight of {whales} there")
+                weights[matrix, stock, kind, area] = parse_weight(cells["weight"])
+
+    shape = (len(every_matrix), len(stocks), len(_KINDS), len(areas))
+    mixing = Mixing.of(shape, weights.items())
+    goes_nowhere = ~mixing.present.any(axis=3)
+    for _, stock, kind in np.argwhere(goes_nowhere):
         cause = f"the {_KINDS[kind]} of {{stock}} have no area under hypothesis {{hypothesis}}"
         refuse(rows, rows["stock"] == stocks[stock], "weight", cause)
-    by_kind = np.moveaxis(full.coefficients, 2, 0).reshape(len(_KINDS), -1)
-    _, firsts, group = np.unique(by_kind, axis=0, return_index=True, return_inverse=True)
-    kinds = np.array([np.outer(sex, ages) for sex in np.eye(2) for ages in (~adult, adult)])
-    groups = np.array([kinds[group.ravel() == each].sum(axis=0) for each in range(len(firsts))])
-    return Mixing(full.parameters, full.powers, full.coefficients[:, :, firsts]), groups
+    return mixing
 
 
-def _selectivities(
-    tables: Tables, hunts: Mapping[str, str], recruitment: Array
-) -> tuple[list[int], list[Curve], dict[str, Parameter]]:
-    """Each hunt's curve by place, the curves, and the parameters that they name."""
-    ogives: dict[str, dict[str, tuple[Any, Any]]] = {hunt: {} for hunt in hunts}
-    named, oldest = dict[str, Parameter](), len(recruitment) - 1
-    half = float(np.clip(np.argmax(recruitment >= 0.5), 1, oldest))
-    if (table := tables.get("hunts")) is not None:
-        refuse(
-            table,
-            (table["a50"] == "") != (table["delta"] == ""),
-            "a50",
-            "give both a50 and delta, or neither",
-        )
-        refuse(table, table["sex"] == "unknown", "sex", "write female or male, or leave it empty")
-        for _, own in table[table["a50"] != ""].sort_values("sex").iterrows():
-            a50, delta = term(own["a50"]), term(own["delta"]) or 1e-9
-            ogives[own["hunt"]] |= dict.fromkeys(
-                [own["sex"]] if own["sex"] else SEXES, (a50, delta)
-            )
-            kinds = [(a50, Parameter(half, 1, oldest)), (delta, Parameter(1.0, 0.05, 100))]
-            named |= {name: kind for name, kind in kinds if isinstance(name, str)}
-        halved = table["hunt"].map(lambda hunt: len(ogives[hunt]) == 1)
-        refuse(table, halved, "sex", "{hunt} has an ogive for one sex, and needs one for the other")
-    keys = [tuple(own[sex] for sex in SEXES if own) for own in ogives.values()]
-    distinct = list(dict.fromkeys(keys))
-    curves: list[Curve] = [((key[0], key[1]),) if key else recruitment for key in distinct]
-    return [distinct.index(key) for key in keys], curves, named
+def _grouped(by_kind: Mixing, is_adult: Array) -> tuple[Mixing, Array]:
+    """The matrices with kinds that always go together as one group, and the groups [group, sex, age].
+
+    The fewer groups there are, the faster the model runs.
+    """
+    weights_of_kind = np.moveaxis(by_kind.coefficients, 2, 0).reshape(len(_KINDS), -1)
+    _, first_of_group, group_of_kind = np.unique(
+        weights_of_kind, axis=0, return_index=True, return_inverse=True
+    )
+    female, male = np.eye(2)
+    whales_of_kind = {
+        _JUVENILE_FEMALES: np.outer(female, ~is_adult),
+        _ADULT_FEMALES: np.outer(female, is_adult),
+        _JUVENILE_MALES: np.outer(male, ~is_adult),
+        _ADULT_MALES: np.outer(male, is_adult),
+    }
+    groups = np.zeros((len(first_of_group), 2, len(is_adult)))
+    for kind, group in enumerate(group_of_kind.ravel()):
+        groups[group] += whales_of_kind[kind]
+    mixing = Mixing(
+        parameters=by_kind.parameters,
+        powers=by_kind.powers,
+        coefficients=by_kind.coefficients[:, :, first_of_group],
+    )
+    return mixing, groups
 
 
 def _exchanges(tables: Tables, hypothesis: str, stocks: tuple[str, ...]) -> list[Exchange]:
+    """The pairs of stocks between which whales disperse under a hypothesis."""
     if "dispersal" not in tables:
         return []
-    rows = tables["dispersal"][tables["dispersal"]["hypothesis"] == hypothesis]
+    table = tables["dispersal"]
+    rows = table[table["hypothesis"] == hypothesis]
     for column in ("stock", "with_stock"):
-        refuse(
-            rows,
-            ~rows[column].isin(stocks),
-            column,
-            f"hypothesis {{hypothesis}} has no {{{column}}}",
-        )
-    pairs = [sorted(map(stocks.index, pair)) for pair in rows[["stock", "with_stock"]].to_numpy()]
-    again = [i == j or [i, j] in pairs[:place] for place, (i, j) in enumerate(pairs)]
-    refuse(
-        rows,
-        np.array(again, bool),
-        "with_stock",
-        "each pair is two different stocks, and is given once",
-    )
-    rates = [term(text) for text in rows["rate"]]
-    large = np.array([not isinstance(rate, str) and rate > _RATE.upper for rate in rates], bool)
-    refuse(rows, large, "rate", f"it is above {_RATE.upper}")
-    return [Exchange(i, j, rate) for (i, j), rate in zip(pairs, rates, strict=True)]
+        cause = f"hypothesis {{hypothesis}} has no {{{column}}}"
+        refuse(rows, ~rows[column].isin(stocks), column, cause)
+
+    exchanges = []
+    pairs = set()
+    for row, stock, with_stock, rate in rows[["stock", "with_stock", "rate"]].itertuples():
+        first, second = sorted([stocks.index(stock), stocks.index(with_stock)])
+        if first == second or (first, second) in pairs:
+            cause = "each pair is two different stocks, and is given once"
+            raise fail(rows, row, "with_stock", cause)
+        pairs.add((first, second))
+        exchanges.append(Exchange(first=first, second=second, rate=term(rate)))
+    for row, exchange in zip(rows.index, exchanges, strict=True):
+        if not isinstance(exchange.rate, str) and exchange.rate > DISPERSAL_RATE.upper:
+            raise fail(rows, row, "rate", f"it is above {DISPERSAL_RATE.upper}")
+    return exchanges
 
 
-def _chosen(usual: dict[str, Parameter], table: pd.DataFrame | None) -> dict[str, Parameter]:
-    """The parameters, with whatever starts and bounds the user has given."""
-    found = dict(usual)
-    for row, own in () if table is None else table[table["parameter"].isin(list(usual))].iterrows():
-        given = {k: own[k] for k in ("start", "lower", "upper") if not math.isnan(own[k])}
-        start, lower, upper, offset = usual[own["parameter"]]._replace(**given)
-        if not lower < upper or ("start" in given and not lower <= start <= upper):
-            cause = (
-                f"{own['parameter']} must start between two bounds, here {lower:g} and {upper:g}"
-            )
-            raise fail(pd.DataFrame() if table is None else table, row, None, cause)
-        inside = start if lower < start < upper or "start" in given else (lower + upper) / 2
-        found[own["parameter"]] = Parameter(inside, lower, upper, offset)
-    return found
+def _named_parameters(
+    mixing: Mixing, exchanges: list[Exchange], selectivity: Selectivities
+) -> dict[str, Parameter]:
+    """Those that the tables name in place of a number, with their usual starts and bounds."""
+    parameters = dict.fromkeys(mixing.parameters, MIXING_WEIGHT)
+    for exchange in exchanges:
+        if isinstance(exchange.rate, str):
+            parameters[exchange.rate] = DISPERSAL_RATE
+    parameters.update(selectivity.parameters)
+    return parameters
 
 
-def check_parameter_names(tables: Tables) -> None:
-    """Refuse bounds for a parameter that no table names."""
-    mixing = tables["mixing"]
-    cells = [*mixing["weight"]]
-    for name, column in [("hunts", "a50"), ("hunts", "delta"), ("dispersal", "rate")]:
-        cells += [text for text in tables[name][column] if text] if name in tables else []
-    known = {name for text in cells for each in parse_weight(text) for name in each}
-    known |= {f"K_{stock}" for stock in mixing["stock"]}
-    for row, name in tables["parameters"]["parameter"].items() if "parameters" in tables else ():
-        if name not in known:
-            cause = str(unknown("parameter", name, sorted(known))).rstrip(".")
-            raise fail(tables["parameters"], row, "parameter", cause)
-
-
-def _check_signs(rows: pd.DataFrame, parameters: Mapping[str, Parameter]) -> None:
-    for row, text in rows["weight"].items():
-        weight = parse_weight(text)
-        names = sorted({name for each in weight for name in each})
-        if min(weight.values(), default=0) < 0:
-            grids = (np.linspace(*parameters[name][1:3], 2 if names[2:] else 21) for name in names)
-            levels = (evaluate(weight, dict(zip(names, at, strict=True))) for at in product(*grids))
-            if names[8:] or min(levels) < -1e-12:
-                cure = f". Bound {', '.join(names)} in the table `parameters`" if names else ""
-                raise fail(rows, row, "weight", f"{text} can be negative{cure}")
-
-
-def _first_sizes(tables: Tables, areas: tuple[str, ...], shares: Array) -> Array:
-    """The whales seen in each area and half of those caught there, shared by shares[stock, area]."""
-    seen = tables["surveys"].groupby("area")["estimate"].mean().reindex(areas).fillna(0)
-    caught = tables["catches"].groupby("area")["catch"].sum().reindex(areas).fillna(0)
-    sizes = shares / np.maximum(shares.sum(axis=0), 1e-300) @ (seen + caught / 2).to_numpy()
-    return np.clip(sizes, 10 * _SIZE_BOUNDS[0], _SIZE_BOUNDS[1] / 10)
-
-
-def _productivity(own: Mapping[str, Any]) -> Productivity:
-    if math.isnan(own["msyr"]):
-        raise InputError("it has no msyr")
-    life = life_history(**{column.name: own[column.name] for column in LIFE_HISTORY})
-    found = Productivity(life, own["msyr"], own["msyl"], own["msyr_on"], own["density_on"])
-    _ = found.resilience  # Raises, with the feasible range, if there is none.
-    return found
-
-
-def model_of(tables: Tables, row: Any, own: Mapping[str, Any]) -> Model:
-    """The model of the trial on this row, whose settings are `own`."""
-    try:
-        productivity = _productivity(own)
-    except InputError as error:
-        raise fail(
-            tables["trials"], row, None, f"trial {own['trial']}: {str(error).rstrip('.')}"
-        ) from None
-    life, everywhere = productivity.life, tables["mixing"]
-    rows, areas = (
-        everywhere[everywhere["hypothesis"] == own["hypothesis"]],
-        tuple(everywhere["area"].unique()),
-    )
-    adult_age = own["age_at_maturity"] if math.isnan(own["adult_age"]) else own["adult_age"]
-    mixing, groups = _mixing(
-        rows, areas, np.arange(len(life.maturity)) >= min(adult_age, own["oldest_age"])
-    )
-    stocks, hunts, years = (
-        tuple(rows["stock"].unique()),
-        hunts_of(tables, areas),
-        data_years(tables),
-    )
-    places, curves, named = _selectivities(tables, hunts, life.recruitment)
-    exchanges = _exchanges(tables, own["hypothesis"], stocks)
-    rates = {each.rate: _RATE for each in exchanges if isinstance(each.rate, str)}
-    free = _chosen(
-        dict.fromkeys(mixing.parameters, _WEIGHT) | rates | named, tables.get("parameters")
-    )
-    _check_signs(rows, free)
-    shares = mixing.shares({name: np.array([each.start]) for name, each in free.items()})
-    sizes = _first_sizes(tables, areas, shares.mean(axis=(0, 2, 4)))
-    usual = {
-        f"K_{s}": Parameter(size, *_SIZE_BOUNDS) for s, size in zip(stocks, sizes, strict=True)
-    }
-    if len(usual) + len(free) > MOST_PARAMETERS:
-        cause = f"it has {len(usual) + len(free)} parameters, and the limit is {MOST_PARAMETERS}"
-        raise fail(tables["trials"], row, "hypothesis", cause)
-    caught = tables["catches"]
-    by_hunt = caught.assign(area=np.take(list(hunts), hunt_places(caught, hunts)))
-    return Model(
-        *(stocks, areas, years, productivity, own["density_on"]),
-        *(Parameters(_chosen(usual, tables.get("parameters")) | free), mixing, groups),
-        tuple(Hunt(n, areas.index(a), c) for (n, a), c in zip(hunts.items(), places, strict=True)),
-        *(tuple(curves), series.catch_array(by_hunt, years, list(hunts)), tuple(exchanges)),
-        other_chance=own["other_chance"] if len(mixing.coefficients) > 1 else 0.0,
-    )
+def _catches_by_hunt(catches: pd.DataFrame, area_of_hunt: Mapping[str, str]) -> pd.DataFrame:
+    """The catches with each row's hunt in its column `area`, by which they will be added up."""
+    names = np.take(list(area_of_hunt), hunt_places(catches, area_of_hunt))
+    return catches.assign(area=names)

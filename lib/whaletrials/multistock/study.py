@@ -10,7 +10,7 @@ import pandas as pd
 
 from whaletrials.errors import MOST_YEARS, InputError, Names, check_flag, check_whole, choose
 from whaletrials.fitting.search import Fit, check_bootstrap, fit_all
-from whaletrials.multistock.fits import Summary, conditioned
+from whaletrials.multistock.fits import conditioned, fitted_trial
 from whaletrials.multistock.future import Future, Regime
 from whaletrials.multistock.problem import Problem
 from whaletrials.multistock.variants import check_surveyed, descriptions
@@ -146,12 +146,12 @@ class MultiStockStudy(Study):
         fits = fit_all(
             list(problems.values()), best_starts, bootstrap_starts, replicates, check_seed(seed)
         )
-        summaries = [
-            Summary(trial, problem, fit, seed)
+        fitted = [
+            fitted_trial(trial, problem, fit, seed)
             for (trial, problem), fit in zip(problems.items(), fits, strict=True)
         ]
         about = self.tables["trials"].loc[list(problems), ["weight", "description"]].reset_index()
-        result = conditioned(summaries).extended(trials=about)
+        result = conditioned(fitted).extended(trials=about)
         if self.synthetic:
             result = result.extended(warnings=[_INVENTED])
         return self._fits(self.compare_fits(result), partial(self._project, problems, fits, seed))
