@@ -6,7 +6,7 @@ from tests.gray import scalar_rangewide as scalar
 
 from whaletrials.fitting.local import perturb
 from whaletrials.studies.gray import rangewide
-from whaletrials.studies.gray.rangewide import fit, model
+from whaletrials.studies.gray.rangewide import biology, fit
 
 
 def run():
@@ -17,7 +17,7 @@ def run():
 
     built, point = likelihood.model, fit.fit(likelihood, 1, seed=1)["point"]
     values = dict(zip(built.names, np.exp(point), strict=True))
-    values |= {f"resilience_{j}": model.productivity(0.035).resilience for j in built.stocks}
+    values |= {f"resilience_{j}": biology.productivity(0.035).resilience for j in built.stocks}
     tables, lanes = scalar.arguments(inputs, built.case, values), perturb(point)
     plain = cpu_seconds(lambda: list(scalar.trajectory(values, *tables, 2012)))
     packed = cpu_seconds(lambda: [built.run(lanes) for _ in range(100)]) / 100 / lanes.shape[1]

@@ -10,7 +10,7 @@ from whaletrials import load
 from whaletrials.numerics.lanes import padded
 from whaletrials.running.streams import stream
 from whaletrials.studies.gray import rangewide
-from whaletrials.studies.gray.rangewide import dynamics, fit, model
+from whaletrials.studies.gray.rangewide import biology, building, dynamics, fit, model
 from whaletrials.studies.gray.rangewide.likelihood import Likelihood, added_variance
 
 INPUTS = rangewide.read_inputs()
@@ -22,7 +22,7 @@ WESTERN = pd.DataFrame(
 
 
 def likelihood_of(case, inputs=INPUTS, **changes):
-    built = model.build(inputs, replace(inputs.cases[case], **changes), model.Future())
+    built = building.build(inputs, replace(inputs.cases[case], **changes), model.Future())
     return Likelihood.of(inputs, built)
 
 
@@ -73,7 +73,7 @@ def test_the_years_and_the_objective_match_the_equations(name):
 
 
 def test_yield_peaks_at_the_msyr():
-    resilience = model.productivity(0.035).resilience
+    resilience = biology.productivity(0.035).resilience
     peak = optimize.minimize_scalar(
         lambda rate: -rate * scalar.depletion_under(rate, resilience), bounds=(0.01, 0.045)
     )
@@ -119,7 +119,7 @@ def test_a_western_stock_is_fitted_large_enough_to_yield_its_catches():
 
 
 def test_catches_that_cannot_be_taken_are_recorded():
-    built = model.build(
+    built = building.build(
         INPUTS, INPUTS.cases["3a"], model.Future(1, northern_catch=1e5, pcfg_catch=0)
     )
     likelihood = Likelihood.of(INPUTS, built)

@@ -4,7 +4,7 @@ import pytest
 from whaletrials import InputError
 from whaletrials.files.workspace import data_path
 from whaletrials.studies.gray import rangewide
-from whaletrials.studies.gray.rangewide.inputs import AREAS
+from whaletrials.studies.gray.rangewide.areas import AREAS
 
 
 def bundled(name):

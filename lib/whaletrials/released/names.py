@@ -55,8 +55,5 @@ MOVED_NAMES: dict[str, dict[str, tuple[str, ...]]] = {
             "screening",
         ),
     },
-    "trials.single_stock": {
-        "trials.monitoring": ("Monitoring",),
-        "trials.standard": ("CORE_TRIALS", "STANDARD_LIFE", "standard_trial"),
-    },
+    "studies.gray.rangewide": {"released.rangewide": ("table_of",)},
 }

@@ -14,7 +14,7 @@ _STOCK_KEYS = ["case", "stock"]
 
 
 def determined_statistics(result: Result) -> pd.DataFrame:
-    """A copy of the result's statistics, with no value or error for two kinds of row.
+    """A copy of the statistics of a `result`, with no value or error for two kinds of row.
 
     A carrying capacity is undetermined if doubling it and refitting costs under 1.92 in
     log-likelihood. Any quantity is undetermined in the refits if their 95th percentile is more than
@@ -29,10 +29,10 @@ def determined_statistics(result: Result) -> pd.DataFrame:
 
 
 def determined_years(result: Result, trajectories: pd.DataFrame) -> pd.DataFrame:
-    """The rows of a table by case, stock and year, without the futures that the data leave open.
+    """The rows of some `trajectories` from a `result`, without the futures that the data leave open.
 
-    A stock grows towards its carrying capacity. If that is undetermined, the stock's rows end in the
-    last year with an observation.
+    The table has a row for each case, stock and year. A stock grows towards its carrying capacity.
+    If that is undetermined, the stock's rows end in the last year with an observation.
     """
     last_observed = result.frame("observed")["year"].max()
     in_future = trajectories["year"] > last_observed

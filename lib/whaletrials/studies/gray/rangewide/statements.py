@@ -1,295 +1,297 @@
 """What Punt (2015) says of its results, each put to a test. Its figures cannot be compared with.
 
 The paper's words are qualitative, so each statement here carries the threshold that stands for them.
-A test yields, for each case that it bears on, whether it holds and the figure that decides.
+The tests themselves are in `evidence.py`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from whaletrials.studies.gray.rangewide.dynamics import ABUNDANCE, IMMIGRANTS, MATURE_FEMALES
+from whaletrials.results.statements import over_trials, span
+from whaletrials.studies.gray.rangewide import evidence
+from whaletrials.studies.gray.rangewide.evidence import Evidence, Findings
 from whaletrials.studies.gray.rangewide.fit import WEAK
-from whaletrials.studies.gray.rangewide.inputs import FIRST_YEAR, JAPAN, REFERENCE_YEAR, Case
-from whaletrials.studies.gray.rangewide.model import EVENT_YEARS, PULSE
+from whaletrials.studies.gray.rangewide.inputs import Case, hypotheses_of, read_cases
+from whaletrials.studies.gray.rangewide.side_fits import CHI_1, Doubling
 from whaletrials.studies.gray.rangewide.summary import Fitted
 
-CHI_1 = 0.1  # The value tried for chi_1. The paper does not say which it tried.
-Findings: TypeAlias = Iterator[tuple[str, bool, float]]
+
+@dataclass(frozen=True, kw_only=True)
+class Statement:
+    """One thing that the paper says, and our test of it.
+
+    Attributes:
+        name: a short name, which its statistic takes.
+        claim: what the paper says.
+        criterion: the figure that decides, with its threshold.
+        decimals: the number of decimals to which that figure is shown.
+        test: it gives a finding for each case that the statement bears on.
+        tests_model: false if it turns on a threshold of our own, or concerns the author's search
+            and arithmetic.
+    """
+
+    name: str
+    claim: str
+    criterion: str
+    decimals: int
+    test: Callable[[Evidence], Findings]
+    tests_model: bool = True
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """Fits by the name of the paper's case that each is, and the side analyses."""
-
-    fits: dict[str, Fitted]
-    doubling_costs: dict[tuple[str, str], float]  # By the case's own name, and stock.
-    chi_1_pair: tuple[Fitted, Fitted] | None
-
-    def only(self, *names: str) -> dict[str, Fitted]:
-        """Those of the named cases that were fitted."""
-        return {name: self.fits[name] for name in names if name in self.fits}
+def _japan_fits_better(better: str, worse: str) -> Statement:
+    return Statement(
+        name=f"japan_{better}_before_{worse}",
+        claim=f"Japan fits better in {better} than in {worse}",
+        criterion="Gain in log-likelihood: above 0",
+        decimals=1,
+        test=partial(evidence.japan_fits_better, better=better, worse=worse),
+    )
 
 
-def paper_name(case: Case, printed: dict[str, Case]) -> str | None:
+def _rises(stock: str, tests_model: bool = True) -> Statement:
+    return Statement(
+        name=f"rises_{stock.lower()}",
+        claim=f"{stock} mature females rise throughout",
+        criterion="Years with a fall over 0.1%, the die-off apart: none",
+        decimals=0,
+        test=partial(evidence.rises_throughout, stock=stock),
+        tests_model=tests_model,
+    )
+
+
+def _far_below(stock: str) -> Statement:
+    return Statement(
+        name=f"far_below_{stock.lower()}",
+        claim=f"{stock} is far below its K",
+        criterion="N/K of its feeding ground: below 0.5",
+        decimals=2,
+        test=partial(evidence.is_far_below_capacity, stock=stock),
+    )
+
+
+def _weakly_bounded(stock: str) -> Statement:
+    return Statement(
+        name=f"weak_bound_{stock.lower()}",
+        claim=f"{stock}'s K is weakly bounded",
+        criterion=f"Log-likelihood lost by doubling K: below {WEAK}",
+        decimals=1,
+        test=partial(evidence.capacity_is_weakly_bounded, stock=stock),
+    )
+
+
+_SCATTER = "RMS residual over a free quadratic's"
+_GROWTH = "Growth in 2012, %: above 0.1"
+
+STATEMENTS = (
+    Statement(
+        name="immigration",
+        claim="Mean immigration meets its target",
+        criterion="Gap, whales: below 0.05",
+        decimals=2,
+        test=evidence.immigration_is_met,
+    ),
+    Statement(
+        name="pulses",
+        claim="Pulses show in 1999 and 2000",
+        criterion="Extra immigrants: 19 to 21",
+        decimals=1,
+        test=evidence.pulses_show,
+    ),
+    Statement(
+        name="bycatch",
+        claim="Bycatch is fitted almost exactly",
+        criterion="Largest gap, %: below 2.5",
+        decimals=1,
+        test=evidence.bycatch_is_met,
+    ),
+    Statement(
+        name="proportions",
+        claim="Eastern proportions fit very well",
+        criterion="Largest gap, SEs: below 1",
+        decimals=1,
+        test=evidence.eastern_shares_fit,
+    ),
+    Statement(
+        name="sakhalin_share",
+        claim="5a misses Sakhalin's Western share",
+        criterion="Share: over 1 SE off",
+        decimals=2,
+        test=evidence.sakhalin_share_is_missed,
+    ),
+    Statement(
+        name="japan_share",
+        claim="WFG's share off Japan is near a half",
+        criterion="Share: 0.4 to 0.6",
+        decimals=2,
+        test=evidence.japan_share_is_half,
+    ),
+    _japan_fits_better(better="3a", worse="3e"),
+    _japan_fits_better(better="3e", worse="5a"),
+    Statement(
+        name="sakhalin_fit",
+        claim="Sakhalin always fits well",
+        criterion=f"{_SCATTER}: below 1.5",
+        decimals=1,
+        test=partial(evidence.surveys_fit_well, area="sakhalin"),
+        tests_model=False,
+    ),
+    Statement(
+        name="california_fit",
+        claim="California fits well in most cases",
+        criterion=f"{_SCATTER}: below 1.5",
+        decimals=1,
+        test=partial(evidence.surveys_fit_well, area="california_3", except_in="3a-immigration"),
+    ),
+    Statement(
+        name="california_poor",
+        claim="California fits poorly in 3a with immigration 8",
+        criterion=f"{_SCATTER}: 1.5 or more",
+        decimals=1,
+        test=partial(evidence.surveys_fit_poorly, area="california_3", case="3a-immigration"),
+        tests_model=False,
+    ),
+    Statement(
+        name="pcfg_rise",
+        claim="The early PCFG rise is missed",
+        criterion="Share of the 1999–2004 trend fitted: below 0.75",
+        decimals=2,
+        test=evidence.rise_is_missed,
+    ),
+    Statement(
+        name="pcfg_rise_immigration",
+        claim="It is missed by more with immigration 8",
+        criterion="Change in that share: below 0",
+        decimals=2,
+        test=evidence.rise_is_missed_by_more,
+    ),
+    _rises("WFG"),
+    _rises("North"),
+    _rises("PCFG", tests_model=False),
+    _far_below("WFG"),
+    _far_below("North"),
+    _far_below("PCFG"),
+    _weakly_bounded("WFG"),
+    _weakly_bounded("North"),
+    _weakly_bounded("PCFG"),
+    Statement(
+        name="western_fell",
+        claim="Western fell sharply by 1960 in 3e (needs western catches)",
+        criterion="Share of mature females left: below 0.5",
+        decimals=2,
+        test=evidence.western_fell,
+    ),
+    Statement(
+        name="western_rising_3e",
+        claim="Western is rising in 3e if χ₂ is high",
+        criterion=_GROWTH,
+        decimals=0,
+        test=partial(evidence.western_rises_in_case, case="3e-chi2"),
+    ),
+    Statement(
+        name="western_rising_5a",
+        claim="Western is rising in 5a",
+        criterion=_GROWTH,
+        decimals=0,
+        test=partial(evidence.western_rises_under, hypothesis="5a"),
+    ),
+    Statement(
+        name="wfg_smaller",
+        claim="WFG is smaller in 5a",
+        criterion="Its size over that in 3e: below 1",
+        decimals=2,
+        test=evidence.wfg_is_smaller,
+    ),
+    Statement(
+        name="chi_1",
+        claim="χ₁ has no effect",
+        criterion=f"Largest change in a stock at χ₁ = {CHI_1}, %: below 1",
+        decimals=1,
+        test=evidence.chi_1_has_no_effect,
+    ),
+    Statement(
+        name="mean_catch",
+        claim="127 is the ten-year mean catch",
+        criterion="NBS-CS mean, 2001–10: 127 ± 0.5",
+        decimals=1,
+        test=evidence.mean_catch_is_as_printed,
+        tests_model=False,
+    ),
+    Statement(
+        name="local_minima",
+        claim="There are local minima",
+        criterion="Cases with a second minimum: any",
+        decimals=0,
+        test=evidence.has_local_minima,
+        tests_model=False,
+    ),
+)
+
+
+def verdicts(
+    fits: dict[str, Fitted], doublings: list[Doubling], readings: dict[str, Fitted]
+) -> pd.DataFrame:
+    """A row for each statement: what was found, and how many cases it was tested on and holds in.
+
+    The last column is the verdict on the first case alone, with its growth estimated.
+
+    Args:
+        fits: the cases, by name. Only those that the paper has too are used.
+        doublings: their refits with a carrying capacity doubled.
+        readings: the first case, under each other reading of the paper.
+    """
+    first = next(iter(fits.values()))
+    printed_cases = read_cases(None, hypotheses_of(first.inputs.mixing))
+    as_fitted = Evidence(
+        fits=_by_printed_name(fits.values(), printed_cases),
+        doubling_costs={(doubling.case, doubling.stock): doubling.cost for doubling in doublings},
+        chi_1_pair=(first, readings["chi_1"]) if first.model.case.chi_1 == 0 else None,
+    )
+    table = _table(as_fitted)
+
+    # There is no such reading if the first case estimates growth already.
+    with_free_growth = readings.get("estimated_growth", first)
+    freed = Evidence(fits=_by_printed_name([with_free_growth], printed_cases))
+    return table.assign(with_estimated_growth=_table(freed)["verdict"])
+
+
+def _printed_name(case: Case, printed_cases: dict[str, Case]) -> str | None:
     """The printed case that `case` is, whatever its name and its reading of growth and fleets."""
-    for name, each in printed.items():
-        if replace(case, name=name, growth=each.growth, northern_fleet=each.northern_fleet) == each:
+    for name, printed in printed_cases.items():
+        read_alike = replace(
+            case, name=name, growth=printed.growth, northern_fleet=printed.northern_fleet
+        )
+        if read_alike == printed:
             return name
     return None
 
 
-def _immigration(evidence: Evidence) -> Findings:
-    for name, fit in evidence.fits.items():
-        gap = abs(fit.of_kind("immigration")["residual"].item())
-        yield name, gap < 0.05, gap
+def _by_printed_name(fits: Iterable[Fitted], printed_cases: dict[str, Case]) -> dict[str, Fitted]:
+    """The first fit of each printed case, by the paper's name for it."""
+    by_name: dict[str, Fitted] = {}
+    for fitted in fits:
+        name = _printed_name(fitted.model.case, printed_cases)
+        if name:
+            by_name.setdefault(name, fitted)
+    return by_name
 
 
-def _pulses(evidence: Evidence) -> Findings:
-    first, last = EVENT_YEARS
-    for name, fit in evidence.fits.items():
-        moved = fit.series(IMMIGRANTS, "PCFG")
-        spike = moved[[first, last]].mean() - moved[[first - 1, last + 1]].mean()
-        yield name, abs(spike - PULSE) < 1, spike
-
-
-def _bycatch(evidence: Evidence) -> Findings:
-    for name, fit in evidence.fits.items():
-        if len(rows := fit.of_kind("bycatch")):
-            gap = 100 * (rows["fitted"] / rows["estimate"] - 1).abs().max()
-            yield name, gap < 2.5, gap
-
-
-def _misfit(rows: pd.DataFrame) -> float:
-    return (rows["residual"].abs() / rows["se"]).max()
-
-
-def _proportions(evidence: Evidence) -> Findings:
-    for name, fit in evidence.fits.items():
-        rows = fit.of_kind("proportion")
-        if len(rows := rows[~rows["area"].isin([JAPAN, "sakhalin"])]):
-            yield name, _misfit(rows) < 1, _misfit(rows)
-
-
-def _sakhalin_share(evidence: Evidence) -> Findings:
-    for name, fit in evidence.fits.items():
-        if len(rows := fit.of_kind("proportion", "sakhalin")):
-            yield name, _misfit(rows) > 1, rows["fitted"].mean()
-
-
-def _japan_share(evidence: Evidence) -> Findings:
-    for name, fit in evidence.fits.items():
-        rows = fit.of_kind("proportion", JAPAN)
-        if len(rows := rows[rows["stock"] == "WFG"]):
-            yield name, abs(rows["fitted"].mean() - 0.5) < 0.1, rows["fitted"].mean()
-
-
-def _japan_order(evidence: Evidence, better: str, worse: str) -> Findings:
-    if len(pair := evidence.only(better, worse)) == 2:
-        first, second = (f.of_kind("proportion", JAPAN)["objective"].sum() for f in pair.values())
-        yield worse, second > first, second - first
-
-
-def _scatter(fit: Fitted, area: str) -> float:
-    """The RMS log residual, over that of a free quadratic through the log estimates."""
-    rows = fit.of_kind("survey", area)
-    if rows["year"].nunique() < 5:
-        return np.nan
-    logs = np.log(rows["estimate"])
-    free = logs - np.polynomial.Polynomial.fit(rows["year"], logs, 2)(rows["year"])
-    return float(np.sqrt((rows["residual"] ** 2).sum() / max((free**2).sum(), 1e-12)))
-
-
-def _fits_well(evidence: Evidence, area: str, but: str = "") -> Findings:
-    for name, fit in evidence.fits.items():
-        if name != but:
-            yield name, _scatter(fit, area) < 1.5, _scatter(fit, area)
-
-
-def _california_poor(evidence: Evidence) -> Findings:
-    for name, fit in evidence.only("3a-immigration").items():
-        yield name, _scatter(fit, "california_3") >= 1.5, _scatter(fit, "california_3")
-
-
-def _early_rise(fit: Fitted) -> float:
-    """The model's trend in PCFG over 1999-2004, as a share of the trend in the estimates."""
-    rows = fit.of_kind("survey", "bc_nca_3")
-    rows = rows[rows["year"].between(1999, 2004)]
-    if rows["year"].nunique() < 3:
-        return np.nan
-    fitted, seen = np.polyfit(rows["year"], np.log(rows[["fitted", "estimate"]]), 1)[0]
-    return fitted / seen
-
-
-def _rise_missed(evidence: Evidence) -> Findings:
-    for name, fit in evidence.fits.items():
-        yield name, _early_rise(fit) < 0.75, _early_rise(fit)
-
-
-def _rise_missed_more(evidence: Evidence) -> Findings:
-    for name in evidence.fits:
-        if len(pair := evidence.only(name, f"{name}-immigration")) == 2:
-            low, high = map(_early_rise, pair.values())
-            yield f"{name}-immigration", high < low, high - low
-
-
-def _rises_throughout(evidence: Evidence, stock: str) -> Findings:
-    for name, fit in evidence.fits.items():
-        change = fit.series(MATURE_FEMALES, stock).loc[:REFERENCE_YEAR].pct_change().dropna()
-        falls = (change.drop([year + 1 for year in EVENT_YEARS]) < -1e-3).sum()
-        yield name, falls == 0, falls
-
-
-def _far_below(evidence: Evidence, stock: str) -> Findings:
-    for name, fit in evidence.fits.items():
-        depletion = fit.ground_depletion(stock)
-        yield name, depletion < 0.5, depletion
-
-
-def _weakly_bounded(evidence: Evidence, stock: str) -> Findings:
-    for name, fit in evidence.fits.items():
-        cost = evidence.doubling_costs.get((fit.model.case.name, stock), np.nan)
-        yield name, cost < WEAK, cost
-
-
-def _western_fell(evidence: Evidence) -> Findings:
-    for name, fit in evidence.fits.items():
-        if fit.model.case.hypothesis == "3e" and fit.inputs.has_western_catches:
-            whales = fit.series(MATURE_FEMALES, "Western")
-            left = whales[FIRST_YEAR + 30] / whales[FIRST_YEAR]
-            yield name, left < 0.5, left
-
-
-def _western_rising(evidence: Evidence, prefix: str) -> Findings:
-    for name, fit in evidence.fits.items():
-        if name.startswith(prefix):
-            growth = 100 * (fit.values["increase_2012", "Western"] - 1)
-            yield name, growth > 0.1, growth
-
-
-def _wfg_smaller(evidence: Evidence) -> Findings:
-    if len(pair := evidence.only("5a", "3e")) == 2:
-        smaller, larger = (fit.values["abundance_2012", "WFG"] for fit in pair.values())
-        yield "5a", smaller < larger, smaller / larger
-
-
-def _chi_1(evidence: Evidence) -> Findings:
-    if evidence.chi_1_pair:
-        before, after = evidence.chi_1_pair
-        change = 100 * max(
-            abs(after.series(ABUNDANCE, stock) / before.series(ABUNDANCE, stock) - 1)[
-                REFERENCE_YEAR
-            ]
-            for stock in before.model.stocks
-        )
-        yield before.model.case.name, change < 1, change
-
-
-def _mean_catch(evidence: Evidence) -> Findings:
-    for fit in list(evidence.fits.values())[:1]:
-        table = fit.inputs.catches
-        recent = table["year"].between(2001, 2010) & (table["area"] == "nbs_cs")
-        mean = table.loc[recent, "catch"].sum() / 10
-        yield "", abs(mean - 127) <= 0.5, mean
-
-
-def _local_minima(evidence: Evidence) -> Findings:
-    if any(len(fit.search["start_objectives"]) > 1 for fit in evidence.fits.values()):
-        cases = sum(fit.other_minima > 0 for fit in evidence.fits.values())
-        yield "", cases > 0, cases
-
-
-_EASTERN = ("WFG", "North", "PCFG")
-_SCATTER = "RMS residual over a free quadratic's"
-_GROWTH = "Growth in 2012, %: above 0.1"
-# By name: the statement, the figure that decides it with its threshold, its decimals, and the test.
-STATEMENTS: dict[str, tuple[str, str, int, Callable[[Evidence], Findings]]] = {
-    "immigration": ("Mean immigration meets its target", "Gap, whales: below 0.05", 2, _immigration),
-    "pulses": ("Pulses show in 1999 and 2000", "Extra immigrants: 19 to 21", 1, _pulses),
-    "bycatch": ("Bycatch is fitted almost exactly", "Largest gap, %: below 2.5", 1, _bycatch),
-    "proportions": ("Eastern proportions fit very well", "Largest gap, SEs: below 1", 1, _proportions),
-    "sakhalin_share": ("5a misses Sakhalin's Western share", "Share: over 1 SE off", 2, _sakhalin_share),
-    "japan_share": ("WFG's share off Japan is near a half", "Share: 0.4 to 0.6", 2, _japan_share),
-    **{
-        f"japan_{better}_before_{worse}": (
-            f"Japan fits better in {better} than in {worse}", "Gain in log-likelihood: above 0", 1,
-            partial(_japan_order, better=better, worse=worse),
-        )
-        for better, worse in [("3a", "3e"), ("3e", "5a")]
-    },
-    "sakhalin_fit": (
-        "Sakhalin always fits well", f"{_SCATTER}: below 1.5", 1, partial(_fits_well, area="sakhalin"),
-    ),
-    "california_fit": (
-        "California fits well in most cases", f"{_SCATTER}: below 1.5", 1,
-        partial(_fits_well, area="california_3", but="3a-immigration"),
-    ),
-    "california_poor": (
-        "California fits poorly in 3a with immigration 8", f"{_SCATTER}: 1.5 or more", 1,
-        _california_poor,
-    ),
-    "pcfg_rise": (
-        "The early PCFG rise is missed", "Share of the 1999–2004 trend fitted: below 0.75", 2,
-        _rise_missed,
-    ),
-    "pcfg_rise_immigration": (
-        "It is missed by more with immigration 8", "Change in that share: below 0", 2, _rise_missed_more,
-    ),
-    **{
-        f"{name}_{stock.lower()}": (text.format(stock), figure, decimals, partial(test, stock=stock))
-        for name, text, figure, decimals, test in [
-            ("rises", "{} mature females rise throughout",
-             "Years with a fall over 0.1%, the die-off apart: none", 0, _rises_throughout),
-            ("far_below", "{} is far below its K", "N/K of its feeding ground: below 0.5", 2, _far_below),
-            ("weak_bound", "{}'s K is weakly bounded",
-             f"Log-likelihood lost by doubling K: below {WEAK}", 1, _weakly_bounded),
-        ]
-        for stock in _EASTERN
-    },
-    "western_fell": (
-        "Western fell sharply by 1960 in 3e (needs western catches)",
-        "Share of mature females left: below 0.5", 2, _western_fell,
-    ),
-    "western_rising_3e": (
-        "Western is rising in 3e if χ₂ is high", _GROWTH, 0, partial(_western_rising, prefix="3e-chi2"),
-    ),
-    "western_rising_5a": ("Western is rising in 5a", _GROWTH, 0, partial(_western_rising, prefix="5a")),
-    "wfg_smaller": ("WFG is smaller in 5a", "Its size over that in 3e: below 1", 2, _wfg_smaller),
-    "chi_1": ("χ₁ has no effect", f"Largest change in a stock at χ₁ = {CHI_1}, %: below 1", 1, _chi_1),
-    "mean_catch": ("127 is the ten-year mean catch", "NBS-CS mean, 2001–10: 127 ± 0.5", 1, _mean_catch),
-    "local_minima": ("There are local minima", "Cases with a second minimum: any", 0, _local_minima),
-}  # fmt: skip
-# These turn on a threshold of our own, or concern the author's search and arithmetic.
-_NOT_OF_THE_MODEL = ("sakhalin_fit", "california_poor", "rises_pcfg", "mean_catch", "local_minima")
-
-
-def verdicts(evidence: Evidence) -> pd.DataFrame:
-    """A row for each statement: how many cases it was tested on and holds in, and the evidence."""
+def _table(gathered: Evidence) -> pd.DataFrame:
     rows = {}
-    for name, (text, criterion, decimals, test) in STATEMENTS.items():
-        found = [finding for finding in test(evidence) if np.isfinite(finding[2])]
-        failing = [case for case, holds, _ in found if not holds]
-        figures = sorted(round(figure, decimals) + 0.0 for *_, figure in found)
-        ends = dict.fromkeys(f"{each:.{decimals}f}" for each in figures[:1] + figures[-1:])
-        if not found:
-            verdict = "not tested"
-        elif len(found) / 2 < len(failing) < len(found):
-            verdict = f"holds only in {', '.join(case for case, holds, _ in found if holds)}"
-        elif 0 < len(failing) < len(found):
-            verdict = f"holds except in {', '.join(failing)}"
-        else:
-            verdict = "does not hold" if failing else "holds"
-        rows[name] = {
-            "claim": text,
-            "criterion": criterion,
-            "found": " to ".join(ends).replace("-", "−"),
-            "verdict": verdict,
-            "tests_model": int(name not in _NOT_OF_THE_MODEL),
-            "tested": len(found),
-            "held": len(found) - len(failing),
+    for statement in STATEMENTS:
+        findings = [finding for finding in statement.test(gathered) if np.isfinite(finding.figure)]
+        # Adding zero turns -0.0 into 0.0.
+        figures = [round(finding.figure, statement.decimals) + 0.0 for finding in findings]
+        rows[statement.name] = {
+            "claim": statement.claim,
+            "criterion": statement.criterion,
+            "found": span(figures, f".{statement.decimals}f").replace("-", "−"),
+            "verdict": over_trials(findings),
+            "tests_model": int(statement.tests_model),
+            "tested": len(findings),
+            "held": len([finding for finding in findings if finding.holds]),
         }
     return pd.DataFrame.from_dict(rows, "index").rename_axis("statement")
