@@ -1,5 +1,6 @@
 """The photo-identification model: a whole fit of its richest case, and how cost grows with whales."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import count
 
@@ -14,7 +15,7 @@ from whaletrials.studies.gray.photo_id.synthetic import read_settings, simulate
 def _catalogue(case, whales):
     """The first synthetic catalogue within 1% of this size."""
     settings = read_settings()
-    settings["abundance"] *= whales / 310
+    settings = replace(settings, abundance=settings.abundance * (whales / 310))
     drawn = (simulate(settings, case, 1, replicate) for replicate in count())
     return next(each for each in drawn if abs(len(each.sex) / whales - 1) < 0.01)
 

@@ -1,4 +1,5 @@
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from whaletrials.reporting.parameters import cells, declared
 from whaletrials.reporting.plan import plan
 from whaletrials.studies.gray import photo_id
 from whaletrials.studies.gray.photo_id import fit
-from whaletrials.studies.gray.photo_id.design import Case
+from whaletrials.studies.gray.photo_id.cases import Case
 from whaletrials.studies.gray.photo_id.estimates import estimate
 from whaletrials.studies.gray.photo_id.likelihood import Likelihood
 from whaletrials.studies.gray.photo_id.synthetic import read_settings, simulate
@@ -24,16 +25,18 @@ def result():
 
 
 def test_a_large_catalogue_gives_back_what_it_was_drawn_from():
-    settings = read_settings() | {"abundance": 1200}
+    settings = replace(read_settings(), abundance=1200)
     catalogue = simulate(settings, CASES["B"], seed=1)
     found = estimate(catalogue, CASES["B"])
-    truth = catalogue.truth | {name: settings[name] for name in ("separation", "female_share")}
+    truth = catalogue.truth | {
+        name: getattr(settings, name) for name in ("separation", "female_share")
+    }
     assert found["converged"]
     for name, true in truth.items():
         value, error = found[name][:2]
         assert (np.abs(value - true) < 4 * error).all(), name
     assert found["abundance"][1, -1] < 0.02 * truth["abundance"][-1]
-    assert truth["growth"] == pytest.approx(settings["growth"], abs=0.006)
+    assert truth["growth"] == pytest.approx(settings.growth, abs=0.006)
 
 
 def test_transients_are_left_out_of_an_open_population():
@@ -58,7 +61,7 @@ def test_transients_are_left_out_of_an_open_population():
 
 
 def test_the_sd_of_a_random_effect_is_recovered():
-    settings = read_settings() | {"abundance": 600, "year_component_sd": 1.0, "first_year": 2005}
+    settings = replace(read_settings(), abundance=600, year_component_sd=1.0, first_year=2005)
     found = estimate(simulate(settings, CASES["C"], seed=1), CASES["C"])
     assert found["year_component_sd"] == pytest.approx(1.0, rel=0.3)
 

@@ -9,7 +9,7 @@ from whaletrials.studies.gray.photo_id import (
     stages,
     synthetic_catalogue,
 )
-from whaletrials.studies.gray.photo_id.design import Case
+from whaletrials.studies.gray.photo_id.cases import Case
 
 SIGHTINGS = "whale,year\nAda,2000\nAda,2001\nAda,2003\nBea,2001\nBea,2008\nCal,2003\nGus,2000\n"
 

@@ -10,7 +10,7 @@ import pytest
 from scipy.special import expit
 
 from whaletrials.studies.gray.photo_id import read_catalogue
-from whaletrials.studies.gray.photo_id.design import Case
+from whaletrials.studies.gray.photo_id.cases import Case
 from whaletrials.studies.gray.photo_id.estimates import Census
 from whaletrials.studies.gray.photo_id.likelihood import Likelihood
 

@@ -1,4 +1,4 @@
-"""Fitting the cases to a catalogue, choosing among them, and handing on the estimates."""
+"""Fitting the cases to a catalogue, choosing among them by AIC, and handing on the estimates."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,17 +10,31 @@ import xarray as xr
 from whaletrials.errors import check_flag, check_replicates
 from whaletrials.files.reading import readings_of
 from whaletrials.fitting.diagnostics import with_fit_check
+from whaletrials.numerics.kernel import Array
 from whaletrials.results.result import Result
 from whaletrials.running.store import Arrays
 from whaletrials.running.tasks import run_tasks
+from whaletrials.studies.gray.photo_id.cases import MOST_CLASSES, Case
 from whaletrials.studies.gray.photo_id.catalogue import Catalogue
-from whaletrials.studies.gray.photo_id.design import MOST_CLASSES, Case
-from whaletrials.studies.gray.photo_id.estimates import NUMBERS, PARTS, RATES, estimate
+from whaletrials.studies.gray.photo_id.estimates import (
+    BAND,
+    BAND_PERCENTS,
+    HIGH,
+    LOW,
+    NUMBERS,
+    PARTS,
+    RATES,
+    STANDARD_ERROR,
+    VALUE,
+    WITH_INTERVALS,
+    estimate,
+)
 from whaletrials.studies.gray.photo_id.residuals import residual_table
 from whaletrials.studies.gray.photo_id.stages import COMPONENT_NAMES
 from whaletrials.trials.statistics import Rows, row
 
 COLUMNS = ["case", "year", "statistic", "value", "mc_error"]
+_NOT_STATISTICS = ("sighting", "forecasts")  # These estimates have more axes than the year.
 _LONG_NAMES = {
     "abundance": "Whales aged 1+",
     "reproductive_females": "Reproductive females, whales",
@@ -32,62 +46,144 @@ _LONG_NAMES = {
     "seen": "Whales seen",
     "known_alive": "Whales aged 1+ that the sightings prove alive",
 }
-
-
-def _best_case(fits: dict[str, Arrays]) -> str:
-    """The case of lowest AIC, among those that converged if any did."""
-    return min(fits, key=lambda name: (not fits[name]["converged"], fits[name]["aic"]))
+_LEAST_INFORMATION = 0.5  # The share of a rate's precision that should come from the data.
+_EVEN_SEX_RATIO = 0.5
+_WEIGHT_OF_UNIFORM = 2  # The sum of the shapes of Beta(1, 1).
 
 
 def check(transients: bool, replicates: int) -> bool:
-    """`transients` as true or false, if it and `replicates` can be used."""
+    """`transients` as true or false, if it and the number of `replicates` can be used."""
     check_replicates(replicates, least=0)
     return check_flag("transients", transients)
 
 
 def assess(catalogue: Catalogue, cases: dict[str, Case], transients: bool = False) -> Result:
-    """Fit each case. `data.attrs["chosen"]` names the one that AIC prefers, whose fit is checked."""
+    """Fit each case. `data.attrs["chosen"]` names the one that AIC prefers, whose fit is checked.
+
+    Args:
+        catalogue: the data, from `read_catalogue` or `synthetic_catalogue`.
+        cases: from `read_cases`. Each loses any distinctions that the catalogue does not label.
+        transients: whether to allow for immigrants, and for whales that visit only once.
+    """
     tasks = [(catalogue, case.suited_to(catalogue), transients) for case in cases.values()]
     fits = dict(zip(cases, run_tasks(estimate, tasks, "Fitting cases"), strict=True))
     chosen = _best_case(fits)
-    rows = [row("synthetic", bool(catalogue.truth))]
-    rows += [row(f"catalogue_{name}", count) for name, count in catalogue.counts().items()]
-    for name, fit in fits.items():
-        ranking = {
-            "delta_aic": fit["aic"] - fits[chosen]["aic"],
-            "chosen": np.array(name == chosen),
-        }
-        rows += _rows(fit | ranking, catalogue, name)
-    for name, values in catalogue.truth.items():
-        years = catalogue.years if np.ndim(values) else [None]
-        pairs = zip(years, np.atleast_1d(values), strict=True)
-        rows += [row(f"synthetic_true_{name}", value, year=year) for year, value in pairs]
+
     data = _dataset(fits, catalogue).assign_attrs(
         chosen=chosen,
         synthetic=int(bool(catalogue.truth)),
         plot="abundance",
         headline="aic survival",
     )
-    fit, result = fits[chosen], Result(pd.DataFrame(rows).reindex(columns=COLUMNS), data)
-    weak = ", ".join(name for name in RATES if fit.get(f"{name}_information", 1) < 0.5)
-    notes = [f"These rates rest more on their priors than on the data: {weak}."] if weak else []
-    residuals = residual_table(fit["forecasts"], catalogue.years).assign(case=chosen)
-    result = with_fit_check(result, residuals, notes)
+    result = Result(_statistics(catalogue, fits, chosen), data)
+    residuals = residual_table(fits[chosen]["forecasts"], catalogue.years).assign(case=chosen)
+    result = with_fit_check(result, residuals, _notes_on_priors(fits[chosen]))
     result = result.extended(warnings=_warnings(catalogue, fits, chosen, transients))
     return result.with_readings([*catalogue.readings, *readings_of(cases)])
+
+
+def _best_case(fits: dict[str, Arrays]) -> str:
+    """The case of lowest AIC, among those that converged if any did."""
+    converged = [name for name, fit in fits.items() if fit["converged"]]
+    return min(converged or fits, key=lambda name: float(fits[name]["aic"]))
+
+
+def _statistics(catalogue: Catalogue, fits: dict[str, Arrays], chosen: str) -> pd.DataFrame:
+    rows = [row("synthetic", bool(catalogue.truth))]
+    rows += [row(f"catalogue_{name}", count) for name, count in catalogue.counts().items()]
+    for case, fit in fits.items():
+        rows += _rows(fit, catalogue.years, case)
+        ranking = {
+            "delta_aic": fit["aic"] - fits[chosen]["aic"],
+            "chosen": np.array(case == chosen),
+        }
+        rows += _rows(ranking, catalogue.years, case)
+    for name, values in catalogue.truth.items():
+        for year, value in _by_year(values, catalogue.years):
+            rows.append(row(f"synthetic_true_{name}", value, year=year))
+    return pd.DataFrame(rows).reindex(columns=COLUMNS)
+
+
+def _by_year(values: Array, years: Array) -> list[tuple[int | None, float]]:
+    """Each value with its year, or a single value with None."""
+    if np.ndim(values) == 0:
+        return [(None, float(values))]
+    return list(zip(years, values, strict=True))
+
+
+def _rows(estimates: Arrays, years: Array, case: str, prefix: str = "") -> Rows:
+    """A statistic for each part of each estimate, in each year that has a value."""
+    by_statistic = {}
+    for name, values in estimates.items():
+        if name in WITH_INTERVALS:
+            for suffix, part in zip(PARTS, values, strict=True):
+                by_statistic[name + suffix] = part
+        elif name not in _NOT_STATISTICS:
+            by_statistic[name] = values
+
+    rows = []
+    for statistic, values in by_statistic.items():
+        for year, value in _by_year(values, years):
+            if not np.isnan(value):
+                rows.append(row(prefix + statistic, value, case=case, year=year))
+    return rows
+
+
+def _stacked(fits: dict[str, Arrays], name: str) -> Array:
+    """One estimate, with a first axis of cases. It is nan in any case that lacks it."""
+    example = next(fit[name] for fit in fits.values() if name in fit)
+    return np.array([fit.get(name, example * np.nan) for fit in fits.values()])
+
+
+def _dataset(fits: dict[str, Arrays], catalogue: Catalogue) -> xr.Dataset:
+    labels = {
+        "case": list(fits),
+        "year": catalogue.years,
+        "percentile": BAND_PERCENTS,
+        "component": list(COMPONENT_NAMES),
+    }
+    data = xr.Dataset(coords=labels)
+    estimated = set().union(*fits.values())
+    for name in NUMBERS:
+        if name in estimated:
+            data[name] = ("case", "percentile", "year"), _stacked(fits, name)[:, BAND]
+    for name in ("immigrants", "transients"):
+        if name in estimated:
+            data[name] = ("case", "year"), _stacked(fits, name)
+    data["sighting"] = ("case", "year", "component"), _stacked(fits, "sighting")
+    data["seen"] = "year", catalogue.seen.sum(axis=0)
+    data["known_alive"] = "year", catalogue.known_alive
+
+    label = " (synthetic)" if catalogue.truth else ""
+    for name in map(str, data):
+        data[name].attrs["long_name"] = _LONG_NAMES[name] + label
+    for name in NUMBERS:
+        if name in catalogue.truth:
+            long_name = f"{_LONG_NAMES[name]} (synthetic truth)"
+            data[f"true_{name}"] = "year", catalogue.truth[name], {"long_name": long_name}
+    return data
+
+
+def _notes_on_priors(fit: Arrays) -> list[str]:
+    estimated = [name for name in RATES if name in fit]
+    weak = [name for name in estimated if fit[f"{name}_information"] < _LEAST_INFORMATION]
+    if not weak:
+        return []
+    return [f"These rates rest more on their priors than on the data: {', '.join(weak)}."]
 
 
 def _warnings(
     catalogue: Catalogue, fits: dict[str, Arrays], chosen: str, transients: bool
 ) -> Iterator[str]:
-    if failed := ", ".join(name for name, fit in fits.items() if not fit["converged"]):
-        yield f"These fits did not converge, and should not be relied on: {failed}."
+    failed = [name for name, fit in fits.items() if not fit["converged"]]
+    if failed:
+        yield f"These fits did not converge, and should not be relied on: {', '.join(failed)}."
     # Short of immigrants, a fit can only find more recruits by making more of the calves female.
-    female_share, _, lowest, _ = fits[chosen]["female_share"]
-    if lowest > 0.5 and not transients:
+    female_share = fits[chosen]["female_share"]
+    if female_share[LOW] > _EVEN_SEX_RATIO and not transients:
         yield (
-            f"The fit needs {female_share:.0%} of calves to be female. That suggests more newcomers "
-            "than births can explain, which biases the estimates: try transients=true."
+            f"The fit needs {female_share[VALUE]:.0%} of calves to be female. That suggests more "
+            "newcomers than births can explain, which biases the estimates: try transients=true."
         )
     if not catalogue.tells_stocks_apart:
         yield "Nothing in the data says where whales winter, so every case is fitted with one stock."
@@ -112,78 +208,68 @@ def _warnings(
 
 
 def with_classes(result: Result, catalogue: Catalogue, case: Case, transients: bool) -> Result:
-    """Add the chosen `case` with one to five availability classes, which no interval allows for.
+    """Add the chosen case with one to five availability classes, which no interval allows for.
 
     The table `classes` has its trajectories, and statistics such as `classes_2_aic` each fit.
+
+    Args:
+        result: from `assess`.
+        catalogue: the data that it was fitted to.
+        case: the one that it chose.
+        transients: as it was given to `assess`.
     """
-    counts, name = range(1, MOST_CLASSES + 1), result.data.attrs["chosen"]
-    tasks = [(catalogue, replace(case.suited_to(catalogue), classes=n), transients) for n in counts]
-    rows, tables = [], []
-    for count, fit in zip(counts, run_tasks(estimate, tasks, "Classes"), strict=True):
-        own = {key: fit[key] for key in ("abundance", "aic", "converged")}
-        rows += [
-            r | {"statistic": f"classes_{count}_{r['statistic']}"}
-            for r in _rows(own, catalogue, name)
-        ]
-        columns = dict(zip(("value", "se", "low", "high"), own.pop("abundance"), strict=True))
-        tables.append(pd.DataFrame({"classes": count, "year": catalogue.years} | columns | own))
-    return result.extended(pd.DataFrame(rows), classes=pd.concat(tables))
-
-
-def _rows(fit: Arrays, catalogue: Catalogue, case: str) -> Rows:
+    name = result.data.attrs["chosen"]
+    suited = case.suited_to(catalogue)
+    counts = range(1, MOST_CLASSES + 1)
+    tasks = [(catalogue, replace(suited, classes=count), transients) for count in counts]
     rows = []
-    for name, values in fit.items():
-        if name in ("sighting", "forecasts"):
-            continue
-        has_parts = name in (*NUMBERS, *RATES, "growth", "migrating_share")
-        for part, each in zip(PARTS, values if has_parts else [values], strict=False):
-            pairs = zip(catalogue.years if each.ndim else [None], np.atleast_1d(each), strict=True)
-            rows += [row(name + part, v, case=case, year=y) for y, v in pairs if not np.isnan(v)]
-    return rows
-
-
-def _dataset(fits: dict[str, Arrays], catalogue: Catalogue) -> xr.Dataset:
-    def stacked(name: str) -> np.ndarray:
-        example = next(fit[name] for fit in fits.values() if name in fit)
-        return np.array([fit.get(name, example * np.nan) for fit in fits.values()])
-
-    labels = {"case": list(fits), "year": catalogue.years, "percentile": [2.5, 50, 97.5]}
-    data = xr.Dataset(coords=labels | {"component": list(COMPONENT_NAMES)})
-    fitted = {name for fit in fits.values() for name in fit}
-    for name in (name for name in NUMBERS if name in fitted):
-        data[name] = ("case", "percentile", "year"), stacked(name)[:, [2, 0, 3]]
-    for name in (name for name in ("immigrants", "transients") if name in fitted):
-        data[name] = ("case", "year"), stacked(name)
-    data["sighting"] = ("case", "year", "component"), stacked("sighting")
-    data["seen"] = "year", (catalogue.records > 0).sum(axis=0)
-    data["known_alive"] = "year", catalogue.known_alive
-    label = " (synthetic)" if catalogue.truth else ""
-    for name in map(str, data):
-        data[name].attrs["long_name"] = _LONG_NAMES[name] + label
-    for name in (name for name in NUMBERS if name in catalogue.truth):
-        long_name = f"{_LONG_NAMES[name]} (synthetic truth)"
-        data[f"true_{name}"] = "year", catalogue.truth[name], {"long_name": long_name}
-    return data
+    tables = []
+    for count, fit in zip(counts, run_tasks(estimate, tasks, "Classes"), strict=True):
+        reported = {key: fit[key] for key in ("abundance", "aic", "converged")}
+        rows += _rows(reported, catalogue.years, name, prefix=f"classes_{count}_")
+        abundance = fit["abundance"]
+        columns = {
+            "classes": count,
+            "year": catalogue.years,
+            "value": abundance[VALUE],
+            "se": abundance[STANDARD_ERROR],
+            "low": abundance[LOW],
+            "high": abundance[HIGH],
+            "aic": fit["aic"],
+            "converged": fit["converged"],
+        }
+        tables.append(pd.DataFrame(columns))
+    return result.extended(pd.DataFrame(rows), classes=pd.concat(tables))
 
 
 def _beta_shapes(mean: float, error: float) -> tuple[float, float]:
     """The beta distribution with this mean and SD, or with a uniform one's weight if that is more."""
-    weight = max(mean * (1 - mean) / error**2 - 1, 2)
+    weight = max(mean * (1 - mean) / error**2 - 1, _WEIGHT_OF_UNIFORM)
     return mean * weight, (1 - mean) * weight
 
 
 def strike_command(result: Result, case: str | None = None) -> str:
     """The command that runs `wnp_strike` on a case's last abundance and its migrating share.
 
-    The default is the chosen case. One with a single stock estimates no share, and passes none.
+    Args:
+        result: from `assess`.
+        case: its name, if it is not the chosen one. A case with a single stock estimates no share,
+            and passes none.
     """
-    case, year = case or result.data.attrs["chosen"], int(result.data["year"][-1])
-    whales, error = (result.value(n, case=case, year=year) for n in ("abundance", "abundance_se"))
-    values = {"western_abundance": f"{whales:.1f}", "western_cv": f"{error / whales:.2g}"}
+    case = case or result.data.attrs["chosen"]
+    last_year = int(result.data["year"][-1])
+    whales = result.value("abundance", case=case, year=last_year)
+    error = result.value("abundance_se", case=case, year=last_year)
+    command = (
+        "whaletrials report wnp_strike"
+        f" -p western_abundance={whales:.1f} -p western_cv={error / whales:.2g}"
+    )
     if result.value("stocks", case=case) == 2:
-        share = (
-            result.value(name, case=case) for name in ("migrating_share", "migrating_share_se")
+        eastern, western = _beta_shapes(
+            mean=result.value("migrating_share", case=case),
+            error=result.value("migrating_share_se", case=case),
         )
-        values["migrating_share"] = ",".join(f"{shape:.3g}" for shape in _beta_shapes(*share))
-    command = "whaletrials report wnp_strike" + "".join(f" -p {k}={v}" for k, v in values.items())
-    return "# Synthetic inputs\n" * result.data.attrs["synthetic"] + command
+        command += f" -p migrating_share={eastern:.3g},{western:.3g}"
+    if result.data.attrs["synthetic"]:
+        return "# Synthetic inputs\n" + command
+    return command

@@ -1,100 +1,90 @@
-"""The cases, and the linear map from a case's parameters to the logits and logs of its rates."""
+"""The linear map from a case's parameters to the logits and logs of its rates, and their priors.
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+As in a generalised linear model, each chance is the inverse logit of a sum of effects, and each
+expected number of whales is the exponential of one. For the chance p of being seen,
+
+    logit p = mean + year + component + year × component + class + class × component
+
+Cooke et al. (2019) print no equations, so the links and the priors are ours.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from whaletrials.errors import choose
-from whaletrials.files.choices import Source
-from whaletrials.files.instructions import read_instructions
-from whaletrials.files.reading import ByName, reading_of
-from whaletrials.files.table import Column
-from whaletrials.files.workspace import data_path
 from whaletrials.numerics.kernel import Array
 from whaletrials.studies.gray.photo_id import stages
-from whaletrials.studies.gray.photo_id.catalogue import Catalogue
+from whaletrials.studies.gray.photo_id.cases import Case
+from whaletrials.studies.gray.photo_id.catalogue import NO_MOTHER, Catalogue
 
-_SWITCHES = ("component", "year_component", "class_component", "calving_year", "calf_survival_year")
-_STARTING_SD = 0.5
-MOST_CLASSES = 5
+_STARTING_SD = 0.5  # Of a random effect.
 
+# The last two columns of the chances of pregnancy. The others are for immature females, by age.
+_AFTER_CALF = -2
+_AFTER_REST = -1
 
-@dataclass(frozen=True)
-class Case:
-    """A row of Table 1 of Cooke et al. (2019). Sighting always varies by year."""
-
-    stocks: int = 1
-    classes: int = 1  # Of availability.
-    component: bool = False  # This and the next two are effects on sighting.
-    year_component: bool = False
-    class_component: bool = False
-    calving_year: bool = False
-    calf_survival_year: bool = False
-    pooled: tuple[int, ...] = ()  # Components that are seen as adult females without a calf are.
-
-    def suited_to(self, catalogue: Catalogue) -> "Case":
-        """This case without the distinctions that the catalogue does not label.
-
-        Unlabelled components would be mere availability classes under the names
-        of ages and sexes, and would bend the life history to suit that use.
-        """
-        case = self if catalogue.tells_stocks_apart else replace(self, stocks=1)
-        if labelled := catalogue.labelled:
-            return replace(case, pooled=tuple(sorted({*range(stages.OTHER_FEMALE)} - {*labelled})))
-        return replace(case, component=False, year_component=False, class_component=False)
-
-
-def read_cases(cases: Any = "all", case_table: Source | None = None) -> dict[str, Case]:
-    """The named cases, from the bundled table or a user's."""
-    columns = [Column("case", "text"), Column("stocks", "whole", low=1, high=2)]
-    columns += [Column("classes", "whole", low=1, high=MOST_CLASSES)]
-    columns += [Column(name, "flag") for name in _SWITCHES]
-    source = data_path("sakhalin/cases.csv") if case_table is None else case_table
-    table = read_instructions(source, columns, "case", key=["case"], named_by="case")
-    table = table.sort_index().set_index("case")
-    known = {
-        name: Case(int(row["stocks"]), int(row["classes"]), **row[list(_SWITCHES)].to_dict())
-        for name, row in table.iterrows()
-    }
-    chosen = {name: known[name] for name in choose("case", cases, known)}
-    return ByName(chosen, readings=[reading_of(table)])
+# Yearly rates end with the last season, after which no move is seen, and a year with no effects.
+_YEARS_WITH_EFFECTS = slice(None, -2)
 
 
 class Term(NamedTuple):
-    """A run of parameters with one normal prior."""
+    """A run of parameters with one normal prior.
+
+    Attributes:
+        places: where they are among all the parameters.
+        random: whether the prior's SD is estimated.
+    """
 
     places: slice
-    random: bool  # Whether the prior's SD is estimated.
+    random: bool
 
 
 class Design:
-    """Every rate is a function of `matrix @ parameters`: `rows[name]` says of which elements.
+    """Every rate is a function of one element of `matrix @ parameters`.
 
-    Rates that change from year to year have an extra last row, for a year with no effects.
+    Args:
+        catalogue: it gives the years, and says which effects the data can show.
+        case: the effects to estimate.
+        transients: whether to allow for immigrants, and for whales that visit only once.
+
+    Attributes:
+        rows: for each kind of rate, the indices of its elements, in the shape of that rate. Rates
+            that change from year to year have an extra last row, for a year with no effects.
+        size: the number of elements.
+        terms: the parameters, in named runs.
+        matrix: [element, parameter], sparse.
+        transposed: the same, as [parameter, element].
+        mean: [parameter], the mean of its prior.
+        sd: [parameter], the SD of its prior. For a random effect this is only where the fit starts.
     """
 
     def __init__(self, catalogue: Catalogue, case: Case, transients: bool) -> None:
         years = len(catalogue.years)
         shapes = {
-            **dict.fromkeys(["survival", "female_share", "separation", "eastern_share"], ()),
+            "survival": (),
+            "female_share": (),
+            "separation": (),
+            "eastern_share": (),
             "calf_survival": (years + 1,),
             "pregnancy": (years + 1, len(stages.OTHERWISE)),
             "sighting": (case.classes, years, stages.COMPONENTS),
             "arrivals": (years,),  # Founders in the first year, and immigrants after it.
             "transients": (years,),
         }
-        self.size, self.rows = 0, {}
+        self.size = 0
+        self.rows = {}
         for name, shape in shapes.items():
             self.rows[name] = self.size + np.arange(np.prod(shape, dtype=int)).reshape(shape)
             self.size += self.rows[name].size
+
         self.terms: dict[str, Term] = {}
-        self._columns: list[Any] = []
+        self._columns: list[sparse.csr_array] = []
         self._priors: list[tuple[float, float]] = []
-        self._life_history(catalogue, case)
-        self._sighting(catalogue, case)
-        self._arrivals(catalogue, transients)
+        self._add_life_history(catalogue, case)
+        self._add_sighting(catalogue, case)
+        self._add_arrivals(catalogue, transients)
         self.matrix = sparse.vstack(self._columns, format="csr").T.tocsr()
         self.transposed = self.matrix.T.tocsr()
         self.mean, self.sd = np.array(self._priors).T
@@ -107,60 +97,103 @@ class Design:
         return point
 
     def _add(
-        self, name: str, effects: Any, mean: float = 0, sd: float | None = None, weights: Any = None
+        self,
+        name: str,
+        effects: Iterable[Array],
+        *,
+        mean: float = 0,
+        sd: float | None = None,
+        weights: Array | None = None,
     ) -> None:
-        """A parameter for each array of rows in `effects`; random effects if `sd` is None."""
+        """Add a term.
+
+        Args:
+            name: the term's.
+            effects: for each of its parameters, the rows that it acts on.
+            mean: that of their prior.
+            sd: that of their prior, or None for random effects.
+            weights: for each parameter, what it is multiplied by in those rows, if that is not 1.
+        """
         start = len(self._priors)
         for index, rows in enumerate(effects):
             column = np.zeros(self.size)
             column[rows] = 1 if weights is None else weights[index]
             self._columns.append(sparse.csr_array(column[None]))
-            self._priors.append((mean, sd or _STARTING_SD))
-        self.terms[name] = Term(slice(start, len(self._priors)), sd is None)
+            self._priors.append((mean, _STARTING_SD if sd is None else sd))
+        self.terms[name] = Term(places=slice(start, len(self._priors)), random=sd is None)
 
-    def _life_history(self, catalogue: Catalogue, case: Case) -> None:
-        rows, pregnancy = self.rows, self.rows["pregnancy"]
+    def _add_life_history(self, catalogue: Catalogue, case: Case) -> None:
+        rows = self.rows
+        pregnancy = rows["pregnancy"]
         ages = np.arange(stages.FIRST_PREGNANCY, stages.PLATEAU + 1)
         maturing = pregnancy[:, : len(ages)]
-        self._add("survival", [rows["survival"]], 3, 2)
-        self._add("calf_survival", [rows["calf_survival"]], 1, 1.5)
-        self._add("female_share", [rows["female_share"]], 0, 0.5)
-        self._add("first_pregnancy", [maturing], 0, 1.5)
-        self._add("maturation_slope", [maturing], 0.5, 0.5, [ages - stages.PLATEAU])
-        self._add("pregnancy_after_calf", [pregnancy[:, -2]], 0, 1.5)
-        self._add("pregnancy_after_rest", [pregnancy[:, -1]], 0, 1.5)
-        if (catalogue.mother >= 0).any():
-            self._add("separation", [rows["separation"]], 0, 2)
+        from_plateau = np.array([ages - stages.PLATEAU])
+
+        self._add("survival", [rows["survival"]], mean=3, sd=2)
+        self._add("calf_survival", [rows["calf_survival"]], mean=1, sd=1.5)
+        self._add("female_share", [rows["female_share"]], sd=0.5)
+        self._add("first_pregnancy", [maturing], sd=1.5)
+        self._add("maturation_slope", [maturing], mean=0.5, sd=0.5, weights=from_plateau)
+        self._add("pregnancy_after_calf", [pregnancy[:, _AFTER_CALF]], sd=1.5)
+        self._add("pregnancy_after_rest", [pregnancy[:, _AFTER_REST]], sd=1.5)
+        if (catalogue.mother != NO_MOTHER).any():
+            self._add("separation", [rows["separation"]], sd=2)
         if case.stocks == 2:
-            self._add("eastern_share", [rows["eastern_share"]], 0, 1.8)  # Near uniform on 0 to 1.
+            self._add("eastern_share", [rows["eastern_share"]], sd=1.8)  # Near uniform on 0 to 1.
         if case.calving_year:
-            self._add("calving_year", pregnancy[:-2])
+            self._add("calving_year", pregnancy[_YEARS_WITH_EFFECTS])
         if case.calf_survival_year:
-            self._add("calf_survival_year", rows["calf_survival"][:-2])
+            self._add("calf_survival_year", rows["calf_survival"][_YEARS_WITH_EFFECTS])
 
-    def _sighting(self, catalogue: Catalogue, case: Case) -> None:
-        rows = self.rows["sighting"][:, catalogue.surveyed]  # [class, season, component]
-        self._add("sighting", [rows], 0, 2)
-        self._add("year", rows.transpose(1, 0, 2), 0, 2)
-        groups = [[each] for each in range(stages.COMPONENTS) if each not in case.pooled]
-        groups[-1] += case.pooled
+    def _add_sighting(self, catalogue: Catalogue, case: Case) -> None:
+        by_class = self.rows["sighting"][:, catalogue.surveyed]  # [class, season, component]
+        by_season = by_class.swapaxes(0, 1)
+        groups = _groups_of_components(case)
+
+        self._add("sighting", [by_class], sd=2)
+        self._add("year", by_season, sd=2)
         if case.component:
-            self._add("component", [rows[..., group] for group in groups])
+            self._add("component", [by_class[..., group] for group in groups])
         if case.year_component:
-            self._add("year_component", [r[:, g] for r in rows.swapaxes(0, 1) for g in groups])
+            self._add("year_component", _crossed(by_season, groups))
         if case.classes > 1:
-            # Orthonormal contrasts, the first of them linear, so that the effects add to zero.
-            contrasts = np.linalg.qr(np.vander(np.arange(case.classes), increasing=True))[0].T[1:]
-            self._add("class", [rows] * len(contrasts), 0, 2, contrasts[:, :, None, None])
+            contrasts = _contrasts(case.classes)[:, :, None, None]
+            self._add("class", [by_class] * len(contrasts), sd=2, weights=contrasts)
             if case.class_component:
-                self._add("class_component", [r[:, g] for r in rows for g in groups])
+                self._add("class_component", _crossed(by_class, groups))
 
-    def _arrivals(self, catalogue: Catalogue, transients: bool) -> None:
-        usual = float(np.log((catalogue.records > 0).sum() / catalogue.surveyed.sum()))
+    def _add_arrivals(self, catalogue: Catalogue, transients: bool) -> None:
+        log_seen_a_season = float(np.log(catalogue.seen.sum() / catalogue.surveyed.sum()))
         arrivals = self.rows["arrivals"]
-        self._add("founders", [arrivals[0]], usual, 3)
-        if transients:
-            passing = self.rows["transients"][catalogue.surveyed]
-            for name, rows in [("immigrants", arrivals[1:]), ("transients", passing)]:
-                self._add(name, [rows], usual - 3, 2)
-                self._add(f"{name}_year", rows)
+        self._add("founders", [arrivals[0]], mean=log_seen_a_season, sd=3)
+        if not transients:
+            return
+        newcomers = {
+            "immigrants": arrivals[1:],
+            "transients": self.rows["transients"][catalogue.surveyed],
+        }
+        for name, rows in newcomers.items():
+            self._add(name, [rows], mean=log_seen_a_season - 3, sd=2)
+            self._add(f"{name}_year", rows)
+
+
+def _groups_of_components(case: Case) -> list[list[int]]:
+    """The components that share each effect. Those that are pooled join the adult females, last."""
+    groups = [[component] for component in range(stages.COMPONENTS) if component not in case.pooled]
+    groups[-1] += case.pooled
+    return groups
+
+
+def _crossed(rows: Array, groups: list[list[int]]) -> list[Array]:
+    """The rows of each pair of a level (the first axis) and a group of components (the last)."""
+    effects = []
+    for level in rows:
+        effects += [level[:, group] for group in groups]
+    return effects
+
+
+def _contrasts(classes: int) -> Array:
+    """[contrast, class] Orthonormal contrasts, the first of them linear, so that the effects add to zero."""
+    powers = np.vander(np.arange(classes), increasing=True)
+    orthonormal, _ = np.linalg.qr(powers)
+    return orthonormal.T[1:]  # The first is the constant.
