@@ -23,7 +23,7 @@ from whaletrials.studies.atlantic_minke import management
 from whaletrials.studies.atlantic_minke import trials as atlantic
 from whaletrials.studies.fin import hypotheses
 from whaletrials.studies.fin import trials as fin
-from whaletrials.studies.gray import forecast
+from whaletrials.studies.gray import forecast_inputs
 from whaletrials.studies.gray.pcfg import inputs as pcfg_inputs
 from whaletrials.studies.gray.pcfg import plans
 from whaletrials.studies.gray.pcfg import trials as pcfg
@@ -145,7 +145,7 @@ KINDS = {
     "sexes": Kind(catalogue("sexes"), "whale,sex\na,F\nb,M", False, "whale"),
     "calves": Kind(catalogue("calves"), "calf,year\nb,2002\nc,2001", False, "calf"),
     "calf counts": Kind(
-        lambda path: forecast._pcfg_calves(path, 2000), "year,calves\n2002,3\n2003,5", False
+        lambda path: forecast_inputs._pcfg_calves(path, 2000), "year,calves\n2002,3\n2003,5", False
     ),
     "stock shares": Kind(
         optional("stock_shares"), "year,area,stock,share,se\n2012,Shelf,Coastal,0.3,0.1", False

@@ -1,298 +1,247 @@
-"""May next season open? NOAA's four forecasts of the PCFG, their average, and their record."""
+"""May next season open? NOAA's four forecasts of the PCFG, their average, and their record.
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+The Makah hunt opens only if the Pacific Coast Feeding Group (PCFG) is forecast to be large enough.
+The models are those of Mahoney, Brandon, Moore, Scordino and Calambokidis (2025), and are fitted in
+`rules/forecast.py`. In each, the logarithm of the size takes a random step every year. The abundance
+is the exponential of its mean, and the minimum abundance is the 20th percentile of the size. The
+average weights the models by how well each predicts an estimate that is left out (pseudo-BMA+).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whaletrials.errors import InputError, as_list, check_number, check_whole, choose
-from whaletrials.files import series
-from whaletrials.files.choices import Source
-from whaletrials.files.reading import Reading, gathered, remark
-from whaletrials.files.rows import runs_of
-from whaletrials.files.table import YEAR, Column, read_table, refuse
-from whaletrials.files.workspace import data_path
 from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.numerics.kernel import Array
 from whaletrials.results.result import Result
-from whaletrials.rules import forecast
-from whaletrials.rules.forecast import Mixture, log_moments
+from whaletrials.rules.forecast import Mixture, averaged, forecast, log_moments, model_weights
+from whaletrials.rules.simple import NORMAL_80
 from whaletrials.running.streams import stream
-from whaletrials.studies.gray.pcfg.inputs import PCFG_RANGE
+from whaletrials.studies.gray.forecast_inputs import (
+    AHEAD,
+    FEWEST_ESTIMATES,
+    MODELS,
+    Inputs,
+    read_inputs,
+    years_of_steps,
+)
 from whaletrials.trials.statistics import Rows, mean_row, row
 
-MODELS = {
-    "base": "A steady trend, with yearly noise",
-    "random_walk": "A trend that drifts from year to year",
-    "pcfg_calves": "A trend that follows the PCFG's calves",
-    "northbound_calves": "A trend that follows the calves of the whole eastern stock",
-}
-LEAST_ABUNDANCE, LEAST_MINIMUM = 192, 171  # 50 CFR 216.114(d)(4).
-AHEAD = 2
-_FEWEST, _LONGEST, _HINDCASTS = 4, 60, 8
+__all__ = ["AHEAD", "LEAST_ABUNDANCE", "LEAST_MINIMUM", "MODELS", "Inputs", "read_inputs", "run"]
+
+# The triggers of 50 CFR 216.114(d)(4), in whales.
+LEAST_ABUNDANCE = 192
+LEAST_MINIMUM = 171
+
+_AVERAGE = "average"  # The name of the models' average, among theirs.
+_ABUNDANCE, _MINIMUM = range(2)
+_HINDCASTS = 8  # The latest estimates, on which the record of the forecasts is judged.
+_BATCHES = 8  # Of the drawn weights. Their scatter gives the Monte Carlo error of the average.
 _PERCENTS = (5, 20, 50, 95)
 
 
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """The estimates, and for each model that has one its covariate: `mean` and `variance` by year."""
-
-    surveys: pd.DataFrame
-    covariates: dict[str, pd.DataFrame]
-    models: list[str]
-    kills: Array  # In each year of the forecast.
-    left_out: list[str]  # Why a model is not used.
-    readings: tuple[Reading, ...] = ()
-
-
-def _surveys(source: Source | None, first_year: int) -> pd.DataFrame:
-    table = series.read_surveys(
-        data_path("gray/abundance.csv") if source is None else source, (), zeros=False
-    )
-    if "area" in table and (
-        table["area"].nunique() > 1 or table["area"].isin(["shore", "pcfg_or_svi"]).any()
-    ):
-        wanted = table["area"].str.casefold() == PCFG_RANGE
-        others = series.by_area(table[~wanted])
-        remark(table, f"holds other series: {others}. Only the rows for {PCFG_RANGE} are used.")
-        table = table[wanted]
-    if (table["year"] < first_year).any():
-        remark(table, f"has estimates before {first_year}, which are not used.")
-    table = table[table["year"] >= first_year]
-    refuse(table, table["year"].duplicated(), "year", "the forecast takes one estimate a year")
-    if len(table) < _FEWEST or np.ptp(table["year"]) > _LONGEST:
-        needs = f"at least {_FEWEST} estimates of the PCFG from {first_year} on, within {_LONGEST} years"
-        raise InputError(f"{table.attrs['source']}: a forecast needs {needs}.")
-    return table
-
-
-def _pcfg_calves(source: Source, first_year: int) -> pd.DataFrame:
-    """Counts, standardised by their sample SD."""
-    count = Column("calves", synonyms=("n", "count", "number", "pcfg calves"))
-    table = read_table(source, [YEAR, count], "calf count", key=["year"])
-    if (table["year"] < first_year).any():
-        remark(table, f"has counts before {first_year}, which are not used.")
-    counts = table[table["year"] >= first_year].set_index("year")["calves"]
-    if not counts.std() > 0:
-        raise InputError(
-            f"{table.attrs['source']}: the counts of calves must vary from {first_year} on."
-        )
-    return pd.DataFrame({"mean": (counts - counts.mean()) / counts.std(), "variance": 0.0})
-
-
-def _northbound_calves(source: Source) -> pd.DataFrame:
-    """Log estimates. A single missing year takes the means of its neighbours' log means and log SDs."""
-    columns = [
-        YEAR,
-        Column("mean", synonyms=("estimate", "n", "calves"), low=1),
-        Column("se", synonyms=("standard error", "sd"), low=1e-6),
-    ]
-    table = read_table(source, columns, "calf estimate", key=["year"])
-    logs, variances = log_moments(
-        table["mean"].to_numpy(), (table["se"] / table["mean"]).to_numpy()
-    )
-    known = pd.DataFrame({"mean": logs, "sd": np.sqrt(variances)}, table["year"])
-    every = known.reindex(range(known.index[0], known.index[-1] + 1))
-    every = every.fillna((every.shift() + every.shift(-1)) / 2).dropna()
-    if len(filled := every.index.difference(known.index)):
-        remark(
-            table,
-            f"has no row for {runs_of(list(filled))}: the years on either side are averaged.",
-        )
-    return every.assign(variance=every.pop("sd") ** 2)
-
-
-def read_inputs(
-    surveys: Source | None = None,
-    pcfg_calves: Source | None = None,
-    northbound_calves: Source | None = None,
-    models: Any = "all",
-    kills: Any = (0, 0),
-    first_year: int = 2002,
-) -> Inputs:
-    """With `models` of "all", those that the data allow. A model that is named must be possible."""
-    covariates = {}
-    with gathered() as readings:
-        seen = _surveys(surveys, check_whole("first_year", first_year, 1000, 3000))
-        if pcfg_calves is not None:
-            covariates["pcfg_calves"] = _pcfg_calves(pcfg_calves, first_year)
-        if northbound_calves is not None:
-            covariates["northbound_calves"] = _northbound_calves(northbound_calves)
-    steps, usable, left_out = range(seen["year"].min(), seen["year"].max() + AHEAD), [], []
-    for name in choose("model", models, MODELS):
-        missing = [
-            year for year in steps if name in covariates and year not in covariates[name].index
-        ]
-        if name.endswith("calves") and (missing or name not in covariates):
-            why = f"its table lacks {runs_of(missing)}" if missing else f"{name} was not given"
-            if "all" not in as_list(models):
-                raise InputError(f"The model {name} cannot be used: {why}.")
-            left_out.append(f"The model {name} is left out, since {why}.")
-        else:
-            usable.append(name)
-    if len(killed := as_list(kills)) != AHEAD:
-        raise InputError(
-            f"kills must be {AHEAD} numbers, one for each year of the forecast, not {kills!r}."
-        )
-    most = seen["estimate"].iloc[-1] / 4
-    return Inputs(
-        seen,
-        covariates,
-        usable,
-        np.array([check_number("kills", pd.to_numeric(k, "coerce"), 0, most) for k in killed]),
-        left_out,
-        readings=tuple(readings),
-    )
-
-
 class _Fits(NamedTuple):
-    sizes: dict[str, list[Mixture]]  # By model, the average included.
-    weights: Array  # [model, draw]
+    """The models, fitted to some estimates.
+
+    Attributes:
+        sizes: by model, the average included, the distribution of the log size in every year from
+            the first estimate to the end of the forecast.
+        weights: [model, draw], from the bootstrap. A model's weight is its mean over the draws.
+    """
+
+    sizes: dict[str, list[Mixture]]
+    weights: Array
+
+
+class _Hindcast(NamedTuple):
+    """An estimate, beside what one model forecast for it. All are in whales."""
+
+    model: str
+    year: int
+    estimate: float
+    abundance: float
+    minimum_abundance: float
+
+
+def run(inputs: Inputs, seed: int = 1) -> Result:
+    """The two years after the last estimate, with the table `hindcast` and each model's `size` by year.
+
+    Args:
+        inputs: from `read_inputs`.
+        seed: it fixes the bootstrap that weights the models.
+    """
+    surveys = inputs.surveys
+    fits = _fit(inputs, surveys, seed)
+    rows = _forecast_rows(inputs, fits)
+    for model, weights in zip(inputs.models, fits.weights, strict=True):
+        rows.append(mean_row("weight", weights, model=model))
+    hindcast = _hindcast(inputs, seed)
+    rows += _hindcast_rows(hindcast)
+    rows += _rows_of_latest_estimate(surveys)
+
+    result = Result(pd.DataFrame(rows), _sizes_by_year(surveys, fits))
+    result = result.extended(notes=inputs.left_out, hindcast=hindcast)
+    result = result.with_readings(inputs.readings)
+    return with_fit_check(result, _residuals(surveys, fits))
+
+
+def _log_moments(surveys: pd.DataFrame) -> tuple[Array, Array]:
+    return log_moments(surveys["estimate"].to_numpy(), surveys["cv"].to_numpy())
+
+
+def _covariate(inputs: Inputs, model: str, surveys: pd.DataFrame) -> tuple[Array, Array] | None:
+    """Its mean and its variance for each yearly step, if the model has one."""
+    if model not in inputs.covariates:
+        return None
+    by_step = inputs.covariates[model].loc[years_of_steps(surveys)]
+    return by_step["mean"].to_numpy(), by_step["variance"].to_numpy()
 
 
 def _fit(inputs: Inputs, surveys: pd.DataFrame, seed: int) -> _Fits:
+    """Fit each model to these estimates, which for a hindcast are only the earlier ones."""
     years = surveys["year"].to_numpy()
-    data = years - years[0], *log_moments(surveys["estimate"].to_numpy(), surveys["cv"].to_numpy())
-    fits = {}
-    for name in inputs.models:
-        table, steps = inputs.covariates.get(name), range(years[0], years[-1] + AHEAD)
-        covariate: Any = (
-            None if table is None else tuple(table.loc[steps, ["mean", "variance"]].to_numpy().T)
+    log_estimates, variances = _log_moments(surveys)
+    sizes = {}
+    log_densities = []
+    for model in inputs.models:
+        fitted = forecast(
+            times=years - years[0],
+            logs=log_estimates,
+            variances=variances,
+            ahead=AHEAD,
+            walk=model == "random_walk",
+            covariate=_covariate(inputs, model, surveys),
         )
-        fits[name] = forecast.forecast(
-            *data, AHEAD, walk=name == "random_walk", covariate=covariate
-        )
-    weights = forecast.model_weights(
-        np.array([fit.left_out for fit in fits.values()]), stream(seed, "weights")
-    )
-    by_year = zip(*(fit.sizes for fit in fits.values()), strict=True)
-    average = [forecast.averaged(list(own), weights.mean(axis=1)) for own in by_year]
-    return _Fits({name: fit.sizes for name, fit in fits.items()} | {"average": average}, weights)
+        sizes[model] = fitted.sizes
+        log_densities.append(fitted.left_out)
+    weights = model_weights(np.array(log_densities), stream(seed, "weights"))
+    sizes[_AVERAGE] = _average(list(sizes.values()), weights)
+    return _Fits(sizes=sizes, weights=weights)
+
+
+def _average(sizes_by_model: Sequence[list[Mixture]], weights: Array) -> list[Mixture]:
+    """The mixture of the models in each year, given some draws of their weights [model, draw]."""
+    mean_weights = weights.mean(axis=1)
+    return [averaged(list(sizes), mean_weights) for sizes in zip(*sizes_by_model, strict=True)]
 
 
 def _after_kills(sizes: list[Mixture], kills: Array) -> Array:
-    """[year, (N, Nmin)] of the forecast. Whales killed in its first year take their growth with them."""
-    found, kept = [], 1.0
+    """[year, abundance or minimum] of the forecast.
+
+    Whales killed in its first year take their growth with them.
+    """
+    by_year = []
+    share_left = 1.0
     for size, killed in zip(sizes[-AHEAD:], kills, strict=True):
-        found.append(kept * np.array([size.abundance, size.percentile()]) - killed)
-        kept = found[-1][0] / size.abundance
-    return np.array(found)
+        without_kills = np.array([size.abundance, size.percentile()])
+        with_kills = share_left * without_kills - killed
+        by_year.append(with_kills)
+        share_left = with_kills[_ABUNDANCE] / size.abundance
+    return np.array(by_year)
+
+
+def _errors_of_average(inputs: Inputs, fits: _Fits) -> Array:
+    """[year, abundance or minimum] The Monte Carlo errors, by batches of the drawn weights."""
+    forecasts = [fits.sizes[model][-AHEAD:] for model in inputs.models]
+    by_batch = []
+    for weights in np.split(fits.weights, _BATCHES, axis=1):
+        by_batch.append(_after_kills(_average(forecasts, weights), inputs.kills))
+    return np.std(by_batch, axis=0, ddof=1) / _BATCHES**0.5
 
 
 def _forecast_rows(inputs: Inputs, fits: _Fits) -> Rows:
-    """Only the weights are simulated, so only they and the average have a Monte Carlo error."""
-    rows, years = [], inputs.surveys["year"].max() + np.arange(1, AHEAD + 1)
-    by_year = list(zip(*(fits.sizes[name][-AHEAD:] for name in inputs.models), strict=True))
-    batches = [
-        _after_kills(
-            [forecast.averaged(list(own), part.mean(axis=1)) for own in by_year], inputs.kills
-        )
-        for part in np.split(fits.weights, 8, axis=1)
-    ]
-    for name, sizes in fits.sizes.items():
-        errors = (
-            np.std(batches, axis=0, ddof=1) / 8**0.5
-            if name == "average"
-            else np.full((AHEAD, 2), np.nan)
-        )
-        for year, values, error in zip(
-            years, _after_kills(sizes, inputs.kills), errors, strict=True
-        ):
-            keys: dict[str, Any] = {"model": name, "year": year}
+    """Only the weights are simulated, so only the average has a Monte Carlo error."""
+    years = inputs.surveys["year"].max() + np.arange(1, AHEAD + 1)
+    rows = []
+    for model, sizes in fits.sizes.items():
+        values = _after_kills(sizes, inputs.kills)
+        errors = np.full_like(values, np.nan)
+        if model == _AVERAGE:
+            errors = _errors_of_average(inputs, fits)
+        for year, (abundance, minimum), error in zip(years, values, errors, strict=True):
+            clears_triggers = abundance >= LEAST_ABUNDANCE and minimum >= LEAST_MINIMUM
             rows += [
-                row(each, values[i], error[i], **keys)
-                for i, each in enumerate(["abundance", "minimum_abundance"])
+                row("abundance", abundance, error[_ABUNDANCE], model=model, year=year),
+                row("minimum_abundance", minimum, error[_MINIMUM], model=model, year=year),
+                row("clears_triggers", clears_triggers, model=model, year=year),
             ]
-            rows.append(
-                row("clears_triggers", (values >= [LEAST_ABUNDANCE, LEAST_MINIMUM]).all(), **keys)
-            )
-    return rows + [
-        mean_row("weight", own, model=name)
-        for name, own in zip(inputs.models, fits.weights, strict=True)
-    ]
+    return rows
 
 
 def _hindcast(inputs: Inputs, seed: int) -> pd.DataFrame:
     """Each of the latest estimates, as forecast from those at least two years older."""
-    surveys, rows = inputs.surveys, []
+    surveys = inputs.surveys
+    hindcasts = []
     for later in surveys.tail(_HINDCASTS).itertuples():
-        known = surveys[surveys["year"] <= later.year - AHEAD]
-        if len(known) > _FEWEST and known["year"].max() == later.year - AHEAD:
-            for name, sizes in _fit(inputs, known, seed).sizes.items():
-                rows.append(
-                    (
-                        name,
-                        later.year,
-                        later.estimate,
-                        float(sizes[-1].abundance),
-                        sizes[-1].percentile(),
-                    )
-                )
+        last_known_year = later.year - AHEAD
+        known = surveys[surveys["year"] <= last_known_year]
+        if len(known) <= FEWEST_ESTIMATES or known["year"].max() != last_known_year:
+            continue
+        for model, sizes in _fit(inputs, known, seed).sizes.items():
+            hindcast = _Hindcast(
+                model=model,
+                year=later.year,
+                estimate=later.estimate,
+                abundance=float(sizes[-1].abundance),
+                minimum_abundance=sizes[-1].percentile(),
+            )
+            hindcasts.append(hindcast)
+    return pd.DataFrame(hindcasts, columns=list(_Hindcast._fields))
+
+
+def _hindcast_rows(hindcast: pd.DataFrame) -> Rows:
+    """Each model's RMS error in the logarithm, and the share of estimates under its minimum."""
+    rows = []
+    for model, record in hindcast.groupby("model", sort=False):
+        log_errors = np.log(record["estimate"] / record["abundance"])
+        below_minimum = record["estimate"] < record["minimum_abundance"]
+        rows.append(row("hindcast_error", np.sqrt(np.mean(log_errors**2)), model=model))
+        rows.append(row("hindcast_below_minimum", np.mean(below_minimum), model=model))
+    return rows
+
+
+def _rows_of_latest_estimate(surveys: pd.DataFrame) -> Rows:
+    """The triggers apply to it too. Its minimum is the 20th percentile of a lognormal."""
+    year = surveys["year"].iloc[-1]
+    latest = surveys.iloc[-1]
+    log_sd = np.sqrt(np.log1p(latest["cv"] ** 2))
+    minimum = latest["estimate"] * np.exp(-NORMAL_80 * log_sd)
+    return [
+        row("latest_estimate", latest["estimate"], year=year),
+        row("latest_minimum", minimum, year=year),
+    ]
+
+
+def _sizes_by_year(surveys: pd.DataFrame, fits: _Fits) -> xr.Dataset:
+    bands = []
+    for sizes in fits.sizes.values():
+        bands.append([_percentiles(size) for size in sizes])
+    years = range(surveys["year"].min(), surveys["year"].max() + AHEAD + 1)
+    meaning = {"long_name": "Whales in the PCFG, before any kills"}
+    return xr.Dataset(
+        {"size": (("model", "year", "percentile"), bands, meaning)},
+        coords={"model": list(fits.sizes), "year": years, "percentile": list(_PERCENTS)},
+        attrs={"plot": "size", "headline": "abundance minimum_abundance weight"},
+    )
+
+
+def _percentiles(size: Mixture) -> list[float]:
+    return [size.percentile(percent / 100) for percent in _PERCENTS]
+
+
+def _residuals(surveys: pd.DataFrame, fits: _Fits) -> pd.DataFrame:
+    """Those of the log estimates about the average of the models, for the check of fit."""
+    years = surveys["year"].to_numpy()
+    log_estimates, variances = _log_moments(surveys)
+    fitted = [fits.sizes[_AVERAGE][year - years[0]].abundance for year in years]
     return pd.DataFrame(
-        rows, columns=["model", "year", "estimate", "abundance", "minimum_abundance"]
-    )
-
-
-def run(inputs: Inputs, seed: int = 1) -> Result:
-    """The two years after the last estimate, with the table `hindcast` and each model's `size` by year."""
-    surveys, fits = inputs.surveys, _fit(inputs, inputs.surveys, seed)
-    rows, hindcast, years = (
-        _forecast_rows(inputs, fits),
-        _hindcast(inputs, seed),
-        surveys["year"].to_numpy(),
-    )
-    for name, own in hindcast.groupby("model", sort=False):
-        rows.append(
-            row(
-                "hindcast_error",
-                np.sqrt(np.mean(np.log(own["estimate"] / own["abundance"]) ** 2)),
-                model=name,
-            )
-        )
-        rows.append(
-            row(
-                "hindcast_below_minimum",
-                np.mean(own["estimate"] < own["minimum_abundance"]),
-                model=name,
-            )
-        )
-    last = surveys.iloc[-1]
-    minimum = last["estimate"] * np.exp(-0.842 * np.sqrt(np.log1p(last["cv"] ** 2)))
-    rows += [
-        row("latest_estimate", last["estimate"], year=years[-1]),
-        row("latest_minimum", minimum, year=years[-1]),
-    ]
-    bands = [
-        [[size.percentile(p / 100) for p in _PERCENTS] for size in own]
-        for own in fits.sizes.values()
-    ]
-    data = xr.Dataset(
-        {
-            "size": (
-                ("model", "year", "percentile"),
-                bands,
-                {"long_name": "Whales in the PCFG, before any kills"},
-            )
-        },
-        {
-            "model": list(fits.sizes),
-            "year": range(years[0], years[-1] + AHEAD + 1),
-            "percentile": list(_PERCENTS),
-        },
-        {"plot": "size", "headline": "abundance minimum_abundance weight"},
-    )
-    logs, variances = log_moments(surveys["estimate"].to_numpy(), surveys["cv"].to_numpy())
-    fitted = np.log([fits.sizes["average"][year - years[0]].abundance for year in years])
-    residuals = pd.DataFrame(
         {
             "series": "the PCFG estimates",
             "year": years,
-            "residual": logs - fitted,
+            "residual": log_estimates - np.log(fitted),
             "sd": np.sqrt(variances),
         }
     )
-    result = Result(pd.DataFrame(rows), data).extended(notes=inputs.left_out, hindcast=hindcast)
-    result = result.with_readings(inputs.readings)
-    return with_fit_check(result, residuals)
