@@ -11,6 +11,10 @@ def bundled(name):
     return pd.read_csv(data_path(f"gray_rangewide/{name}.csv"))
 
 
+def fleets_of(model):
+    return [[group, area] for group, area in zip(model.fleet_groups, model.fleet_areas, strict=True)]
+
+
 def test_the_bundled_tables_have_the_printed_totals():
     inputs = rangewide.read_inputs()
     assert len(inputs.cases) == 11
@@ -44,7 +48,7 @@ def test_western_catches_are_commercial_and_need_whales_to_take():
         name: each.model for name, each in rangewide.plan(inputs, "3a,3e").likelihoods.items()
     }
     assert models["3e"].catches.sum() - models["3a"].catches.sum() == 10
-    assert [1, list(AREAS).index("korea_west_sea_of_japan")] in models["3e"].fleets.T.tolist()
+    assert [1, list(AREAS).index("korea_west_sea_of_japan")] in fleets_of(models["3e"])
 
 
 @pytest.mark.parametrize(
