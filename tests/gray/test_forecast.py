@@ -70,3 +70,31 @@ def test_a_model_that_is_named_must_have_its_data():
         run(models="pcfg_calves")
     with pytest.raises(wt.InputError, match="at least 4 estimates"):
         run(SURVEYS[:3])
+
+
+def test_whales_killed_in_the_first_year_take_their_growth_with_them():
+    usual = run(SURVEYS[:5], models="base").select("abundance", model="base")["value"].to_numpy()
+    hunted = run(SURVEYS[:5], models="base", kills=(10, 0)).select("abundance", model="base")
+    growth = usual[1] / usual[0]
+    assert usual - hunted["value"].to_numpy() == pytest.approx([10, 10 * growth])
+
+
+@pytest.mark.parametrize(
+    ("size", "cv", "clears_abundance", "clears_minimum"),
+    [(300, 0.02, True, True), (189, 0.001, False, True), (200, 0.3, True, False)],
+)
+def test_a_forecast_must_clear_both_triggers(size, cv, clears_abundance, clears_minimum):
+    steady = pd.DataFrame(
+        {"year": range(2010, 2016), "estimate": size * np.sqrt(1 + cv**2), "cv": cv}
+    )
+    rows = run(steady, models="base").select(model="base", year=2016)
+    values = rows.set_index("statistic")["value"]
+    assert (values["abundance"] >= 192) == clears_abundance
+    assert (values["minimum_abundance"] >= 171) == clears_minimum
+    assert values["clears_triggers"] == (clears_abundance and clears_minimum)
+
+
+def test_a_hindcast_is_the_forecast_that_could_have_been_made_two_years_before():
+    hindcast = run(SURVEYS[:8], models="base").frame("hindcast", model="base", year=2009)
+    made_in_2007 = run(SURVEYS[:6], models="base").value("abundance", model="base", year=2009)
+    assert hindcast["abundance"].item() == pytest.approx(made_in_2007)

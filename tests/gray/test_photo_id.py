@@ -9,7 +9,7 @@ from scipy import stats
 from whaletrials.reporting.parameters import cells, declared
 from whaletrials.reporting.plan import plan
 from whaletrials.studies.gray import photo_id
-from whaletrials.studies.gray.photo_id import fit
+from whaletrials.studies.gray.photo_id import assessment, fit, recovery
 from whaletrials.studies.gray.photo_id.cases import Case
 from whaletrials.studies.gray.photo_id.estimates import estimate
 from whaletrials.studies.gray.photo_id.likelihood import Likelihood
@@ -141,3 +141,29 @@ def test_a_handful_of_whales_gives_finite_estimates(histories):
     assert np.isfinite(small.statistics["value"]).all()
     assert "migrating_share" not in photo_id.strike_command(small)
     assert "Synthetic" not in photo_id.strike_command(small)
+
+
+def test_a_case_that_did_not_converge_is_chosen_only_if_none_did():
+    fits = {
+        "worse": {"aic": 30.0, "converged": True},
+        "better": {"aic": 20.0, "converged": True},
+        "unfinished": {"aic": 10.0, "converged": False},
+    }
+    assert assessment._best_case(fits) == "better"
+    none_converged = {name: case | {"converged": False} for name, case in fits.items()}
+    assert assessment._best_case(none_converged) == "unfinished"
+
+
+def test_an_interval_covers_the_truth_only_if_both_its_ends_allow():
+    """Four catalogues each give 100 (90 to 110). Two truths are inside, one below and one above."""
+    truths = np.array([95.0, 105, 80, 120])
+    quantities = len(recovery.QUANTITIES)
+    outcomes = recovery._Outcomes(
+        truth=np.tile(truths[:, None], quantities),
+        estimates=np.tile([100.0, 5, 90, 110], (4, 1, quantities, 1)),
+        aic=np.zeros((4, 1)),
+        converged=np.ones((4, 1)),
+    )
+    experiment = recovery.Experiment(true_case="G", fitted_cases=("G",), replicates_a_catalogue=1)
+    values = {row["statistic"]: row["value"] for row in recovery._rows(experiment, outcomes)}
+    assert values["simulated_g_abundance_coverage"] == 0.5

@@ -7,11 +7,13 @@ from scipy import optimize, stats
 from tests.gray import scalar_rangewide as scalar
 
 from whaletrials import load
+from whaletrials.fitting.optimiser import from_residuals, perturb
 from whaletrials.numerics.lanes import padded
 from whaletrials.running.streams import stream
 from whaletrials.studies.gray import rangewide
 from whaletrials.studies.gray.rangewide import biology, building, dynamics, fit, model
-from whaletrials.studies.gray.rangewide.likelihood import Likelihood, added_variance
+from whaletrials.studies.gray.rangewide.assessment import Assessment
+from whaletrials.studies.gray.rangewide.likelihood import Likelihood, added_variance, observations
 
 INPUTS = rangewide.read_inputs()
 # Synthetic: not the real western catches.
@@ -165,3 +167,68 @@ def test_a_result_is_saved_and_loaded(result, tmp_path):
     loaded = load(tmp_path)
     assert loaded.data["year"][-1] == 2112
     assert rangewide.table_of(loaded, "datum")["area"].iloc[0] == "california_3"
+
+
+def test_simulated_data_scatter_by_their_stated_errors():
+    """If the data lie on the model, no variance is added, and each draw has just its own error."""
+    likelihood = likelihood_of("3a")
+    run = run_at(likelihood, fit.draw_start(likelihood, stream(1, "test")))
+    expected = likelihood.expected(run)[:, 0]
+    exact = replace(likelihood, observed=expected)
+    generator = np.random.default_rng(1)
+    draws = np.array([exact.simulated(run, generator).observed for _ in range(1000)])
+    standardised = (draws - expected) / observations(INPUTS, likelihood.model)["se"].to_numpy()
+    np.testing.assert_allclose(standardised.mean(axis=0), 0, atol=0.15)
+    np.testing.assert_allclose(standardised.std(axis=0), 1, atol=0.1)
+
+
+def test_doubling_a_capacity_has_its_closed_form_cost_in_a_normal_likelihood():
+    built = likelihood_of("3a").model
+    best = built.bounds.mean(axis=0)
+    log_sd = 0.5
+
+    def normal(point):
+        residuals = (perturb(point) - best[:, None]) / (np.sqrt(2) * log_sd)
+        return from_residuals(residuals, len(point))
+
+    normal.model = built
+    costs = fit.double_capacities(normal, best, seed=1)["objective"]
+    assert costs == pytest.approx([(np.log(2) / log_sd) ** 2 / 2] * 3, rel=1e-3)
+
+
+def test_one_unconverged_side_fit_is_enough_for_a_warning():
+    assessment = Assessment.of(rangewide.plan(INPUTS, "3a", starts=1))
+    doublings = [replace(doubling, converged=True) for doubling in assessment.doublings]
+    reading = assessment.readings["chi_1"]
+
+    def warns(doublings, reading_converged):
+        search = reading.search._replace(converged=np.array(reading_converged))
+        readings = {"chi_1": replace(reading, search=search)}
+        warnings = replace(assessment, doublings=doublings, readings=readings).result().warnings
+        return any("A side fit of 3a did not converge" in text for text in warnings)
+
+    assert not warns(doublings, True)
+    assert warns(doublings, False)
+    assert warns([*doublings[1:], replace(doublings[0], converged=False)], True)
+
+
+@pytest.mark.parametrize(("fleet", "takes_young"), [("aboriginal", True), ("commercial", False)])
+def test_only_an_aboriginal_northern_fleet_takes_whales_under_five(fleet, takes_young):
+    """A catch of males in 1930 leaves the next year's young as they were, if it is of ages 5+.
+
+    The stock is so far below K that the catch makes no difference to the births.
+    """
+
+    def young_in_1931(catch):
+        catches = pd.DataFrame({"year": [1930], "area": "nbs_cs", "sex": "male", "catch": catch})
+        likelihood = likelihood_of(
+            "3a", rangewide.read_inputs(catches=catches), northern_fleet=fleet
+        )
+        built = likelihood.model
+        point = built.bounds.mean(axis=0)
+        point[built.blocks["depletion_1930"]] = np.log(0.01)
+        return run_at(likelihood, point).record[1, dynamics.YOUNG, dynamics.NORTH, 0]
+
+    young_lost = young_in_1931(0) - young_in_1931(50)
+    # Whales aged 5 are taken by both fleets, but are no longer young a year later.
+    assert young_lost > 5 if takes_young else abs(young_lost) < 0.01

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from whaletrials import InputError
+from whaletrials import InputError, read_study
 from whaletrials.files.workspace import data_path
 from whaletrials.studies.gray import rangewide
 from whaletrials.studies.gray.rangewide.areas import AREAS
@@ -12,7 +12,9 @@ def bundled(name):
 
 
 def fleets_of(model):
-    return [[group, area] for group, area in zip(model.fleet_groups, model.fleet_areas, strict=True)]
+    return [
+        [group, area] for group, area in zip(model.fleet_groups, model.fleet_areas, strict=True)
+    ]
 
 
 def test_the_bundled_tables_have_the_printed_totals():
@@ -82,3 +84,15 @@ def test_bad_tables_are_refused_by_row_and_column(tmp_path, table, text, message
 def test_bad_settings_are_refused(bad):
     with pytest.raises(InputError, match=next(iter(bad)).rstrip("s")):
         rangewide.plan(rangewide.read_inputs(), **bad)
+
+
+@pytest.mark.parametrize(
+    ("end", "stand_in_catch", "remarks"),
+    [(2009, 0, ["ends in 2009: the missing years up to 2012 count as zero."]), (2010, 2 * 127, [])],
+)
+def test_only_catches_that_reach_2010_are_continued(end, stand_in_catch, remarks):
+    catches = pd.DataFrame({"year": [end], "area": "nbs_cs", "catch": 5})
+    study = read_study("gray_rangewide", catches=catches)
+    assert study.tables["catches"]["catch"].sum() == 5 + stand_in_catch
+    said = [text for reading in study.readings for text in reading.remarks if "ends in" in text]
+    assert said == [f"the catch DataFrame {text}" for text in remarks]

@@ -54,3 +54,9 @@ def test_variance_shares_of_a_sum_are_its_terms_variances():
 def test_impossible_inputs_are_refused_by_name(call):
     with pytest.raises(InputError, match="share"):
         call()
+
+
+def test_a_lognormal_has_the_mean_and_the_cv_that_it_is_given():
+    abundance = strike.lognormal("western", 200, 0.5, factor=1.1)
+    assert abundance.mean() == pytest.approx(220)
+    assert abundance.std() == pytest.approx(110)
