@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from whaletrials.results.statements import over_trials, span
-from whaletrials.studies.gray.rangewide import evidence
 from whaletrials.studies.gray.rangewide.evidence import Evidence, Findings
 from whaletrials.studies.gray.rangewide.fit import WEAK
 from whaletrials.studies.gray.rangewide.inputs import Case, hypotheses_of, read_cases
@@ -48,7 +47,7 @@ def _japan_fits_better(better: str, worse: str) -> Statement:
         claim=f"Japan fits better in {better} than in {worse}",
         criterion="Gain in log-likelihood: above 0",
         decimals=1,
-        test=partial(evidence.japan_fits_better, better=better, worse=worse),
+        test=partial(Evidence.japan_fits_better, better=better, worse=worse),
     )
 
 
@@ -58,7 +57,7 @@ def _rises(stock: str, tests_model: bool = True) -> Statement:
         claim=f"{stock} mature females rise throughout",
         criterion="Years with a fall over 0.1%, the die-off apart: none",
         decimals=0,
-        test=partial(evidence.rises_throughout, stock=stock),
+        test=partial(Evidence.rises_throughout, stock=stock),
         tests_model=tests_model,
     )
 
@@ -69,7 +68,7 @@ def _far_below(stock: str) -> Statement:
         claim=f"{stock} is far below its K",
         criterion="N/K of its feeding ground: below 0.5",
         decimals=2,
-        test=partial(evidence.is_far_below_capacity, stock=stock),
+        test=partial(Evidence.is_far_below_capacity, stock=stock),
     )
 
 
@@ -79,7 +78,7 @@ def _weakly_bounded(stock: str) -> Statement:
         claim=f"{stock}'s K is weakly bounded",
         criterion=f"Log-likelihood lost by doubling K: below {WEAK}",
         decimals=1,
-        test=partial(evidence.capacity_is_weakly_bounded, stock=stock),
+        test=partial(Evidence.capacity_is_weakly_bounded, stock=stock),
     )
 
 
@@ -92,42 +91,42 @@ STATEMENTS = (
         claim="Mean immigration meets its target",
         criterion="Gap, whales: below 0.05",
         decimals=2,
-        test=evidence.immigration_is_met,
+        test=Evidence.immigration_is_met,
     ),
     Statement(
         name="pulses",
         claim="Pulses show in 1999 and 2000",
         criterion="Extra immigrants: 19 to 21",
         decimals=1,
-        test=evidence.pulses_show,
+        test=Evidence.pulses_show,
     ),
     Statement(
         name="bycatch",
         claim="Bycatch is fitted almost exactly",
         criterion="Largest gap, %: below 2.5",
         decimals=1,
-        test=evidence.bycatch_is_met,
+        test=Evidence.bycatch_is_met,
     ),
     Statement(
         name="proportions",
         claim="Eastern proportions fit very well",
         criterion="Largest gap, SEs: below 1",
         decimals=1,
-        test=evidence.eastern_shares_fit,
+        test=Evidence.eastern_shares_fit,
     ),
     Statement(
         name="sakhalin_share",
         claim="5a misses Sakhalin's Western share",
         criterion="Share: over 1 SE off",
         decimals=2,
-        test=evidence.sakhalin_share_is_missed,
+        test=Evidence.sakhalin_share_is_missed,
     ),
     Statement(
         name="japan_share",
         claim="WFG's share off Japan is near a half",
         criterion="Share: 0.4 to 0.6",
         decimals=2,
-        test=evidence.japan_share_is_half,
+        test=Evidence.japan_share_is_half,
     ),
     _japan_fits_better(better="3a", worse="3e"),
     _japan_fits_better(better="3e", worse="5a"),
@@ -136,7 +135,7 @@ STATEMENTS = (
         claim="Sakhalin always fits well",
         criterion=f"{_SCATTER}: below 1.5",
         decimals=1,
-        test=partial(evidence.surveys_fit_well, area="sakhalin"),
+        test=partial(Evidence.surveys_fit_well, area="sakhalin"),
         tests_model=False,
     ),
     Statement(
@@ -144,14 +143,14 @@ STATEMENTS = (
         claim="California fits well in most cases",
         criterion=f"{_SCATTER}: below 1.5",
         decimals=1,
-        test=partial(evidence.surveys_fit_well, area="california_3", except_in="3a-immigration"),
+        test=partial(Evidence.surveys_fit_well, area="california_3", except_in="3a-immigration"),
     ),
     Statement(
         name="california_poor",
         claim="California fits poorly in 3a with immigration 8",
         criterion=f"{_SCATTER}: 1.5 or more",
         decimals=1,
-        test=partial(evidence.surveys_fit_poorly, area="california_3", case="3a-immigration"),
+        test=partial(Evidence.surveys_fit_poorly, area="california_3", case="3a-immigration"),
         tests_model=False,
     ),
     Statement(
@@ -159,14 +158,14 @@ STATEMENTS = (
         claim="The early PCFG rise is missed",
         criterion="Share of the 1999–2004 trend fitted: below 0.75",
         decimals=2,
-        test=evidence.rise_is_missed,
+        test=Evidence.rise_is_missed,
     ),
     Statement(
         name="pcfg_rise_immigration",
         claim="It is missed by more with immigration 8",
         criterion="Change in that share: below 0",
         decimals=2,
-        test=evidence.rise_is_missed_by_more,
+        test=Evidence.rise_is_missed_by_more,
     ),
     _rises("WFG"),
     _rises("North"),
@@ -182,42 +181,42 @@ STATEMENTS = (
         claim="Western fell sharply by 1960 in 3e (needs western catches)",
         criterion="Share of mature females left: below 0.5",
         decimals=2,
-        test=evidence.western_fell,
+        test=Evidence.western_fell,
     ),
     Statement(
         name="western_rising_3e",
         claim="Western is rising in 3e if χ₂ is high",
         criterion=_GROWTH,
         decimals=0,
-        test=partial(evidence.western_rises_in_case, case="3e-chi2"),
+        test=partial(Evidence.western_rises_in_case, case="3e-chi2"),
     ),
     Statement(
         name="western_rising_5a",
         claim="Western is rising in 5a",
         criterion=_GROWTH,
         decimals=0,
-        test=partial(evidence.western_rises_under, hypothesis="5a"),
+        test=partial(Evidence.western_rises_under, hypothesis="5a"),
     ),
     Statement(
         name="wfg_smaller",
         claim="WFG is smaller in 5a",
         criterion="Its size over that in 3e: below 1",
         decimals=2,
-        test=evidence.wfg_is_smaller,
+        test=Evidence.wfg_is_smaller,
     ),
     Statement(
         name="chi_1",
         claim="χ₁ has no effect",
         criterion=f"Largest change in a stock at χ₁ = {CHI_1}, %: below 1",
         decimals=1,
-        test=evidence.chi_1_has_no_effect,
+        test=Evidence.chi_1_has_no_effect,
     ),
     Statement(
         name="mean_catch",
         claim="127 is the ten-year mean catch",
         criterion="NBS-CS mean, 2001–10: 127 ± 0.5",
         decimals=1,
-        test=evidence.mean_catch_is_as_printed,
+        test=Evidence.mean_catch_is_as_printed,
         tests_model=False,
     ),
     Statement(
@@ -225,7 +224,7 @@ STATEMENTS = (
         claim="There are local minima",
         criterion="Cases with a second minimum: any",
         decimals=0,
-        test=evidence.has_local_minima,
+        test=Evidence.has_local_minima,
         tests_model=False,
     ),
 )
@@ -279,10 +278,10 @@ def _by_printed_name(fits: Iterable[Fitted], printed_cases: dict[str, Case]) -> 
     return by_name
 
 
-def _table(gathered: Evidence) -> pd.DataFrame:
+def _table(evidence: Evidence) -> pd.DataFrame:
     rows = {}
     for statement in STATEMENTS:
-        findings = [finding for finding in statement.test(gathered) if np.isfinite(finding.figure)]
+        findings = [finding for finding in statement.test(evidence) if np.isfinite(finding.figure)]
         # Adding zero turns -0.0 into 0.0.
         figures = [round(finding.figure, statement.decimals) + 0.0 for finding in findings]
         rows[statement.name] = {
