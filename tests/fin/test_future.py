@@ -36,7 +36,7 @@ def watch(name, variant, data, values, replicates=2, years=20):
 def test_the_reference_first_limits_and_medians(name, data, reference):
     case = case_at(name, reference[name]["males_only"]["parameters"])
     result = run_variants([case], rules_by_suffix("C"), 16, 1)
-    rows = compared(STUDY.compare_futures(result, False, {}).statistics)
+    rows = compared(STUDY.compare_futures(result, False, STUDY.options()).statistics)
     assert result.keys == ["trial", "variant", "stock", "area"]
     assert len(rows) == 70 and rows["agrees"].all(), rows[~rows["agrees"]]
 

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from tests.gray import scalar_rangewide as scalar
 
 from whaletrials import load
-from whaletrials.fitting.optimiser import from_residuals, perturb
+from whaletrials.fitting.local import from_residuals, perturb
 from whaletrials.numerics.lanes import padded
 from whaletrials.running.streams import stream
 from whaletrials.studies.gray import rangewide

@@ -23,7 +23,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import betainc, gammaln, ndtri
 
 from whaletrials.files.table import refuse
-from whaletrials.fitting.optimiser import Local, from_total
+from whaletrials.fitting.local import Local, from_total
 from whaletrials.multistock.dynamics import NO_ROW, Tagged
 from whaletrials.multistock.mark_plan import MarkPlan, plan_marks
 from whaletrials.multistock.model import Model, Term, by_lane

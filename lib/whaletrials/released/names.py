@@ -56,4 +56,8 @@ MOVED_NAMES: dict[str, dict[str, tuple[str, ...]]] = {
         ),
     },
     "studies.gray.rangewide": {"released.rangewide": ("table_of",)},
+    "trials.single_stock": {
+        "trials.monitoring": ("Monitoring",),
+        "trials.standard": ("CORE_TRIALS", "STANDARD_LIFE", "standard_trial"),
+    },
 }

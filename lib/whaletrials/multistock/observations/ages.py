@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whaletrials.fitting.optimiser import Local, from_total
+from whaletrials.fitting.local import Local, from_total
 from whaletrials.multistock.model import Model
 from whaletrials.multistock.observations.kind import TINY, Observations, labelled, residual_table
 from whaletrials.multistock.past import Past, aligned

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whaletrials.fitting.optimiser import Local, from_residuals
+from whaletrials.fitting.local import Local, from_residuals
 from whaletrials.multistock.observations.kind import Observations, labelled, residual_table
 from whaletrials.multistock.past import Past
 from whaletrials.numerics.kernel import Array

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whaletrials.fitting.optimiser import Local
+from whaletrials.fitting.local import Local
 from whaletrials.multistock.past import Past
 from whaletrials.numerics.kernel import Array
 

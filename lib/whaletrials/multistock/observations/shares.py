@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from whaletrials.fitting.optimiser import Local, from_residuals
+from whaletrials.fitting.local import Local, from_residuals
 from whaletrials.multistock.mixing import USUAL
 from whaletrials.multistock.observations.kind import TINY, Observations, residual_table
 from whaletrials.multistock.past import Past

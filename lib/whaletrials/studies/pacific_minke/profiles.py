@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whaletrials.fitting.optimiser import Local, Minimum, minimise
+from whaletrials.fitting.local import Local
+from whaletrials.fitting.optimiser import Minimum, minimise
 from whaletrials.numerics.kernel import Array
 from whaletrials.running.store import Arrays
 from whaletrials.studies.pacific_minke.model import Model
