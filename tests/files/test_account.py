@@ -219,6 +219,12 @@ def test_what_would_not_act_in_a_study_is_named(tmp_path, name, tables, message)
     assert pd.Series(study.warnings).str.contains(message).any(), study.warnings
 
 
+def test_a_column_of_trials_that_is_all_empty_changes_no_setting(tmp_path):
+    trials = "trial,hypothesis,msyr,adult_age\na,I,0.01,\nb,II,0.01,"
+    study = quietly(wt.read_study, cases.study(tmp_path, None, trials=trials))
+    assert not any("no effect" in text for text in study.warnings)
+
+
 @pytest.mark.parametrize(
     ("name", "tables", "message"),
     [

@@ -151,7 +151,7 @@ def _warn_of_idle_settings(tables: Tables, given: StudyValues) -> None:
         text = f"{setting} has no effect, since {reason}."
         if _some_trial_differs(trials, setting, default):
             warn(trials, text)
-        elif given.get(setting, default) != default:
+        elif setting in given and given[setting] != default:
             warn(tables["study"], text)
 
 
