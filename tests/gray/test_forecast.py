@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import whaletrials as wt
-from whaletrials.rules.forecast import RunningForecast, log_moments
+from whaletrials.rules.forecast import RunningForecast, log_moments, model_weights
 
 YEARS = np.arange(2002, 2021)
 SIZES = 200 * np.exp(np.random.default_rng(3).normal(0.01, 0.06, len(YEARS)).cumsum())
@@ -98,3 +98,10 @@ def test_a_hindcast_is_the_forecast_that_could_have_been_made_two_years_before()
     hindcast = run(SURVEYS[:8], models="base").frame("hindcast", model="base", year=2009)
     made_in_2007 = run(SURVEYS[:6], models="base").value("abundance", model="base", year=2009)
     assert hindcast["abundance"].item() == pytest.approx(made_in_2007)
+
+
+def test_the_model_that_foresees_the_estimates_best_has_the_most_weight():
+    """If one model gives each of three estimates twice the density, its odds are 2³ to 1."""
+    left_out = np.log([[0.2, 0.4, 0.6], [0.1, 0.2, 0.3]])
+    weights = model_weights(left_out, np.random.default_rng(1), draws=10).mean(axis=1)
+    assert weights == pytest.approx([8 / 9, 1 / 9])

@@ -91,3 +91,19 @@ def test_both_pbrs_are_met_exactly_and_norways_limit_within_a_hundredth():
     rows = announced_limits().statistics.set_index("stock")
     assert list(rows.loc[["Bowhead", "Eastern gray"], "value"].round()) == [133, 801]
     assert rows.at["Minke E", "value"] == pytest.approx(750, rel=0.01)
+
+
+def test_a_survey_in_the_year_of_the_limit_is_not_yet_known():
+    surveys = pd.DataFrame({"year": [2010, 2015], "estimate": [1000, 9000], "cv": 0.2})
+    found = catch_limit(None, surveys, 2015, rule="pbr")
+    assert found.observed.survey_years.tolist() == [2010]
+    assert "from 2015 on are not used" in " ".join(found.remarks)
+
+
+def test_the_next_survey_comes_after_this_cycles_catches():
+    def rule(observed):
+        return 0.01 * observed.estimates[-1] - observed.catches[-1] / 4
+
+    # The limit is 30 - 16/4 = 26. A survey of 6,000 then gives 60 - 26/4.
+    table = limit(area="A", rule=rule).next_survey([2])
+    assert table.to_numpy().tolist() == [[6000, 53.5]]

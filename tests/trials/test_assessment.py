@@ -133,3 +133,46 @@ def test_a_fit_that_fails_says_so_and_the_default_does_not():
     assert result.value("misfit") == 1 and "1970–2000" in result.warnings[0]
     files = (data_path(f"examples/west_greenland_{name}.csv") for name in ("catches", "surveys"))
     assert run(assess(*files, [0, 0.35])).value("misfit") == 0
+
+
+def steady(surveys, **options):
+    """A stock that has never been hunted, so that its size is K in every year."""
+    nothing = pd.DataFrame({"year": [1980], "catch": [0]})
+    return assess(nothing, surveys, model="logistic", growth_rate=0.04, **options)
+
+
+def log_likelihood(problem, capacity, extra_cv=0.0):
+    drawn = problem.derive(np.full((len(problem.priors), 1), 0.5))
+    drawn |= {"carrying_capacity": np.array([capacity]), "extra_cv": np.array([extra_cv])}
+    return problem.log_likelihood(drawn)[0]
+
+
+def test_a_survey_that_saw_nothing_counts_as_the_chance_of_no_sighting():
+    zero = pd.DataFrame({"year": [2010], "estimate": 0, "zero_multiplier": 2000})
+    with_zero = steady(pd.concat([SURVEYS, zero]))
+    assert log_likelihood(with_zero, 6000.0) - log_likelihood(
+        steady(SURVEYS), 6000.0
+    ) == pytest.approx(-3)
+
+
+def test_an_index_counts_as_its_likelihood_integrated_over_catchability():
+    log_q = np.linspace(-12, 2, 20_001)
+    residuals = np.log(INDEX[["estimate"]].to_numpy() / 6000) - log_q
+    found = []
+    integrals = []
+    for extra_cv in (0.0, 0.5):
+        variance = np.log1p(0.2**2 + extra_cv**2)
+        densities = np.exp(-(residuals**2) / (2 * variance)) / np.sqrt(variance)
+        integrals.append(np.log(densities.prod(axis=0).sum()))
+        with_index = log_likelihood(steady(SURVEYS, indices=INDEX), 6000.0, extra_cv)
+        found.append(with_index - log_likelihood(steady(SURVEYS), 6000.0, extra_cv))
+    assert np.diff(found) == pytest.approx(np.diff(integrals))
+
+
+@pytest.mark.parametrize(("depletion", "chance"), [(0.5, 0), (0.7, 1)])
+def test_the_chance_of_being_above_msyl(depletion, chance):
+    nothing = pd.DataFrame({"year": [2015], "catch": [0]})
+    problem = assess(
+        nothing, SURVEYS[1:], model="logistic", growth_rate=0.04, initial_depletion=depletion
+    )
+    assert run(problem).value("probability_above_msyl") == chance

@@ -180,3 +180,23 @@ def test_a_survey_has_the_same_error_whichever_other_years_are_surveyed():
 
     often, seldom = seen(5), seen(10)
     assert len(seldom) == 4 and seldom.items() <= often.items()
+
+
+def test_the_rule_sees_the_historical_catch_as_it_was_reported():
+    def half_of_the_record(observed):
+        return observed.catches[:30].mean() / 2
+
+    def total_catch(**settings):
+        result = run_trials("T1-D1", half_of_the_record, replicates=2, years=5, **settings)
+        return result.value("total_catch_p50")
+
+    assert total_catch(reported_catch=0.4) == pytest.approx(0.4 * total_catch())
+
+
+def test_four_times_the_effort_gives_a_quarter_of_the_variance():
+    for effort in (1, 4):
+        errors = Sightings.like_past(
+            pristine=1e4, past_size=5e3, past_cvs=[0.1, 0.3], effort=effort
+        )
+        true_variance = errors.lognormal_variance + errors.poisson_variance * 1e4 / 5e3
+        assert true_variance == pytest.approx((0.1**2 + 0.3**2) / 2 / effort)
