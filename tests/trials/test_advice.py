@@ -98,6 +98,8 @@ def test_a_survey_in_the_year_of_the_limit_is_not_yet_known():
     found = catch_limit(None, surveys, 2015, rule="pbr")
     assert found.observed.survey_years.tolist() == [2010]
     assert "from 2015 on are not used" in " ".join(found.remarks)
+    with pytest.raises(InputError, match="no survey before 2010"):
+        catch_limit(None, surveys, 2010, rule="pbr")
 
 
 def test_the_next_survey_comes_after_this_cycles_catches():
