@@ -6,22 +6,29 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from whaletrials import __version__
 from whaletrials.digest import library_digest
 from whaletrials.errors import InputError, RunError
-from whaletrials.running.users_code import pack, perform
+from whaletrials.running.users_code import Task, TaskResult, pack, perform
 from whaletrials.running.workers import Finished
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _CONNECT_SECONDS = 5
 _IDLE_SECONDS = 30  # Long enough for dask to restart a worker.
-_LOST = object()
+_POLL_SECONDS = 0.1
+
+
+class _Lost:
+    """In place of a result whose worker has gone."""
 
 
 @contextlib.contextmanager
-def connect(address: str) -> Iterator[Any]:
-    """A dask client, once every worker is known to run this very library."""
+def connect(address: str) -> Iterator["Client"]:
+    """A client of the dask scheduler at an `address`, once every worker is known to run this library."""
     try:
         from distributed import Client
     except ImportError:
@@ -64,14 +71,21 @@ def _check_version(worker: str, theirs: str) -> None:
         )
 
 
-def _perform_if(version: str, packed: bytes) -> Any:
+def _perform_if(version: str, packed: bytes) -> TaskResult:
+    """Run a task on a worker, if that has this `version` of the library."""
     if version != _our_version():  # A worker may have joined since the first check.
         raise InputError(f"cluster: a worker has {_our_version()}, but the run needs {version}.")
     return perform(packed)
 
 
-def run_on_cluster(tasks: list[Callable[[], Any]], address: str, finished: Finished) -> None:
-    """Send each task, with its data and any code of the user's, to a dask cluster."""
+def run_on_cluster(tasks: list[Task], address: str, finished: Finished) -> None:
+    """Send each task, with its data and any code of the user's, to a dask cluster.
+
+    Args:
+        tasks: the work.
+        address: that of the scheduler, such as tcp://host:8786.
+        finished: called with each task's index and result, as it ends.
+    """
     with connect(address) as client, _while_connected(client, address):
         from distributed import KilledWorker
 
@@ -79,20 +93,22 @@ def run_on_cluster(tasks: list[Callable[[], Any]], address: str, finished: Finis
             client.submit(_perform_if, _our_version(), _packed(task), pure=False): index
             for index, task in enumerate(tasks)
         }
-        staffed = time.monotonic()
+        last_had_workers = time.monotonic()
         while futures:
-            time.sleep(0.1)
-            for future in [each for each in futures if each.done()]:
+            time.sleep(_POLL_SECONDS)
+            ended = [future for future in futures if future.done()]
+            for future in ended:
                 try:
                     result = _fetched(client, future)
                 except KilledWorker as error:
                     raise RunError(f"A task kept killing its worker. {error}") from None
-                if result is _LOST:
+                if isinstance(result, _Lost):
                     break
                 finished(futures.pop(future), result)
                 future.release()
-            staffed = time.monotonic() if client.nthreads() else staffed
-            if futures and time.monotonic() - staffed > _IDLE_SECONDS:
+            if client.nthreads():
+                last_had_workers = time.monotonic()
+            if futures and time.monotonic() - last_had_workers > _IDLE_SECONDS:
                 raise RunError(
                     f"cluster: the scheduler at {address} has no workers left. Finished work is "
                     "kept: start some, and run the same command again."
@@ -100,7 +116,7 @@ def run_on_cluster(tasks: list[Callable[[], Any]], address: str, finished: Finis
 
 
 @contextlib.contextmanager
-def _while_connected(client: Any, address: str) -> Iterator[None]:
+def _while_connected(client: "Client", address: str) -> Iterator[None]:
     """Say plainly that the scheduler has gone. dask shows that by any of several errors."""
     try:
         yield
@@ -118,17 +134,18 @@ def _while_connected(client: Any, address: str) -> Iterator[None]:
         ) from None
 
 
-def _fetched(client: Any, future: Any) -> Any:
-    """A finished task's result. If its worker has just gone, dask would wait for ever for another."""
-    if future.status != "error":
-        with contextlib.suppress(TimeoutError):
-            fetch = partial(client.gather, future, asynchronous=True)
-            return client.sync(fetch, callback_timeout=_IDLE_SECONDS + 1)
-        return _LOST
-    return future.result()
+def _fetched(client: "Client", future: "Future") -> TaskResult | _Lost:
+    """A finished task's result, unless its worker has just gone. dask would then wait for ever."""
+    if future.status == "error":
+        return future.result()  # This raises the task's own error.
+    fetch = partial(client.gather, future, asynchronous=True)
+    try:
+        return client.sync(fetch, callback_timeout=_IDLE_SECONDS + 1)
+    except TimeoutError:
+        return _Lost()
 
 
-def _packed(task: Callable[[], Any]) -> bytes:
+def _packed(task: Task) -> bytes:
     try:
         return pack(task)
     except Exception as error:

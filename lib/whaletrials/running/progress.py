@@ -8,19 +8,22 @@ from typing import Any
 
 from tqdm import tqdm
 
-_QUIET_SECONDS = 1.0
+_QUIET_SECONDS = 1.0  # Work that ends sooner shows no bar.
 _said: set[str] = set()
 
 
 def _in_kernel() -> bool:
+    """Whether this is a Jupyter kernel."""
     return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 def _in_notebook() -> bool:
+    """Whether this is a kernel that `whaletrials report` did not start."""
     return _in_kernel() and "WHALETRIALS_OUTPUT" not in os.environ
 
 
 def _in_jupyterlab() -> bool:
+    """Whether this is a notebook that a person has open, rather than one that a program runs."""
     return _in_notebook() and "JPY_SESSION_NAME" in os.environ
 
 
@@ -51,7 +54,7 @@ _notices = _Line()
 
 
 def notice(text: str) -> None:
-    """Tell the person who is waiting, once."""
+    """Show a `text` to the person who is waiting, once."""
     if text in _said or "WHALETRIALS_WORKER" in os.environ:
         return
     _said.add(text)
@@ -67,10 +70,10 @@ def announce_compiling() -> None:
     from numba.core import event
 
     class Announcer(event.Listener):
-        def on_start(self, _: Any) -> None:
+        def on_start(self, _: object) -> None:
             notice("numba is compiling the model. This happens once; later runs start at once.")
 
-        def on_end(self, _: Any) -> None:
+        def on_end(self, _: object) -> None:
             pass
 
     event.register("numba:compile", Announcer())
@@ -78,11 +81,17 @@ def announce_compiling() -> None:
 
 @contextlib.contextmanager
 def progress(label: str, total: int, done: int) -> Iterator[Callable[[], object]]:
-    """Yield a function to call as each of `total` tasks ends; `done` have ended already."""
-    line, terminal = _Line(), sys.__stderr__
-    watched = _in_jupyterlab() or (
-        not _in_notebook() and terminal is not None and terminal.isatty()
-    )
+    """Show a progress bar, if anyone is watching. Yields a function to call as each task ends.
+
+    Args:
+        label: what the work is called.
+        total: the number of tasks.
+        done: how many of them have ended already.
+    """
+    line = _Line()
+    terminal = sys.__stderr__
+    in_terminal = not _in_notebook() and terminal is not None and terminal.isatty()
+    watched = _in_jupyterlab() or in_terminal
     bar = tqdm(
         desc=label,
         total=total,

@@ -46,13 +46,15 @@ def _path(key: str) -> Path:
 
 
 def recall(key: str) -> Arrays | None:
-    """A kept result. One that is damaged (the zip format has checksums) counts as missing.
+    """The result kept under a `key`, or None. One that is damaged (zip has checksums) counts as missing.
 
     WHALETRIALS_FRESH names a fresh run, which recalls only what it kept itself.
     """
     try:
         with _path(key).open("rb") as file, np.load(file, allow_pickle=False) as kept:
-            if os.environ.get("WHALETRIALS_FRESH", "") not in ("", str(kept["_run"])):
+            kept_by = str(kept["_run"])
+            fresh_run = os.environ.get("WHALETRIALS_FRESH", "")
+            if fresh_run and fresh_run != kept_by:
                 return None
             return {name: kept[name] for name in kept.files if name != "_run"}
     except Exception:  # Damage can surface as almost any error.
@@ -60,7 +62,7 @@ def recall(key: str) -> Arrays | None:
 
 
 def keep(key: str, result: Arrays) -> None:
-    """Keep a result, whole or not at all. A run goes on even if it cannot keep anything."""
+    """Keep a `result` under its `key`, whole or not at all. A run goes on even if it can keep nothing."""
     path = _path(key)
     partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
     try:

@@ -7,26 +7,32 @@ import importlib
 import sys
 import sysconfig
 import types
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
+
+# A piece of work with all its arguments, and what it returns: arrays, numbers or strings, by name.
+TaskResult: TypeAlias = Mapping[str, object]
+Task: TypeAlias = Callable[[], TaskResult]
 
 # Resolved, since Homebrew and others reach the standard library through a link.
 _INSTALLED = {
     Path(sysconfig.get_path(name)).resolve()
     for name in ("stdlib", "platstdlib", "purelib", "platlib")
-} | {Path(ast.__file__).resolve().parent}
+}
+_INSTALLED.add(Path(ast.__file__).resolve().parent)
 
 
 @cache
 def _is_installed(place: str) -> bool:
     if "site-packages" in place or "dist-packages" in place:
         return True
-    return any(map(Path(place).resolve().is_relative_to, _INSTALLED))
+    path = Path(place).resolve()
+    return any(path.is_relative_to(folder) for folder in _INSTALLED)
 
 
 def users_modules() -> dict[str, Path]:
@@ -43,10 +49,12 @@ def users_modules() -> dict[str, Path]:
 
 
 def forget(names: Iterable[str]) -> None:
-    """Make the next import of these modules read their files again."""
+    """Make the next import of the modules with these `names` read their files again."""
     for name in list(names):
+        module = sys.modules.pop(name, None)
         # Python's compiled files are blind to an edit of the same length within the same second.
-        if compiled := getattr(sys.modules.pop(name, None), "__cached__", None):
+        compiled = getattr(module, "__cached__", None)
+        if compiled:
             with contextlib.suppress(OSError):
                 Path(compiled).unlink()
     importlib.invalidate_caches()
@@ -69,45 +77,64 @@ def run_file(source: bytes, path: Path) -> dict[str, Any]:
 
     It may import helpers from beside itself. They are forgotten at once, so that an edit to one is
     seen the next time, and so that two files may each have a helper of the same name.
+
+    Args:
+        source: the content of the file.
+        path: where it is.
     """
     module = types.ModuleType(f"_rules_{hashlib.sha256(source).hexdigest()[:12]}")
-    module.__file__, loaded = str(path), set(sys.modules)
+    module.__file__ = str(path)
+    loaded = set(sys.modules)
     sys.path.insert(0, str(path.parent))
     sys.modules[module.__name__] = module  # Dataclasses look for their module while being defined.
     try:
-        tree = _EarlyImports(path.parent, vars(module)).visit(ast.parse(source, str(path)))
-        exec(compile(ast.fix_missing_locations(tree), str(path), "exec"), vars(module))
+        tree = ast.parse(source, str(path))
+        _EarlyImports(path.parent, vars(module)).visit(tree)
+        code = compile(ast.fix_missing_locations(tree), str(path), "exec")
+        exec(code, vars(module))
     finally:
         sys.path.remove(str(path.parent))
-        forget(users_modules().keys() - loaded | {module.__name__})
+        helpers = users_modules().keys() - loaded
+        forget({*helpers, module.__name__})
     return vars(module)
 
 
 class _EarlyImports(ast.NodeTransformer):
-    """Imports now each helper that a function would import as it runs, when it could not be found."""
+    """Imports now each helper that a function would import as it runs, when it could not be found.
+
+    Each such import is replaced by assignments, from a dict that is put in the file's `namespace`.
+    """
 
     def __init__(self, folder: Path, namespace: dict[str, Any]) -> None:
-        self.folder, self.namespace = folder, namespace
+        self.folder = folder
+        self.namespace = namespace
 
-    def visit(self, node: ast.AST) -> Any:
-        if not (isinstance(node, ast.Import | ast.ImportFrom) and node.col_offset):
-            return self.generic_visit(node)
-        homes = (
-            [node.module or ""]
-            if isinstance(node, ast.ImportFrom)
-            else [a.name for a in node.names]
-        )
-        places = (self.folder / home.partition(".")[0] for home in homes if home)
-        if not any(place.is_dir() or place.with_suffix(".py").exists() for place in places):
+    def visit(self, node: ast.AST) -> ast.AST | list[ast.stmt]:
+        if not isinstance(node, ast.Import | ast.ImportFrom) or node.col_offset == 0:
+            return self.generic_visit(node)  # An import that is not indented runs at once anyway.
+        if not self._is_of_a_helper(node):
             return node
-        found = self.namespace[key := f"_imported_{node.lineno}_{node.col_offset}"] = {}
-        exec(ast.unparse(node), {}, found)
-        lines = ast.parse("\n".join(f"{name} = {key}[{name!r}]" for name in found)).body
+        key = f"_imported_{node.lineno}_{node.col_offset}"
+        imported: dict[str, Any] = {}
+        self.namespace[key] = imported
+        exec(ast.unparse(node), {}, imported)
+        assignments = "\n".join(f"{name} = {key}[{name!r}]" for name in imported)
+        # They take the import's line number, so that a traceback points to it.
+        lines = ast.parse(assignments).body
         return [ast.increment_lineno(line, node.lineno - line.lineno) for line in lines]
 
+    def _is_of_a_helper(self, node: ast.Import | ast.ImportFrom) -> bool:
+        """Whether an import names a module or a package that lies beside the user's file."""
+        if isinstance(node, ast.ImportFrom):
+            modules = [node.module] if node.module else []
+        else:
+            modules = [alias.name for alias in node.names]
+        places = [self.folder / module.partition(".")[0] for module in modules]
+        return any(place.is_dir() or place.with_suffix(".py").exists() for place in places)
 
-def pack(task: Callable[[], Any]) -> bytes:
-    """A task with the user's code that it holds, so that a worker need not have their files."""
+
+def pack(task: Task) -> bytes:
+    """A `task` as bytes, with the user's code that it holds, so that a worker need not have their files."""
     loaded = [sys.modules[name] for name in users_modules() if sys.modules[name].__name__ == name]
     for module in loaded:
         cloudpickle.register_pickle_by_value(module)
@@ -118,8 +145,8 @@ def pack(task: Callable[[], Any]) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def perform(packed: bytes) -> Any:
-    """Run a packed task. Whatever of the user's it imports is forgotten afterwards."""
+def perform(packed: bytes) -> TaskResult:
+    """Run a task that was `packed` by `pack`. Whatever of the user's it imports is forgotten afterwards."""
     folders, task = cloudpickle.loads(packed)
     sys.path += [folder for folder in folders if folder not in sys.path]
     before = set(sys.modules)

@@ -8,9 +8,9 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import joblib
 import psutil
@@ -19,10 +19,13 @@ from threadpoolctl import threadpool_limits
 
 from whaletrials.errors import RunError, check_whole
 from whaletrials.running.progress import notice
-from whaletrials.running.users_code import pack, perform
+from whaletrials.running.users_code import Task, TaskResult, pack, perform
 
 # Called with a task's index and result as each ends, in the calling thread or another.
-Finished: TypeAlias = Callable[[int, Any], None]
+Finished: TypeAlias = Callable[[int, TaskResult], None]
+# What became of a task: None if it is done, an error that ends the run, or a function that the calling
+# thread must call to do it.
+_Outcome: TypeAlias = BaseException | Callable[[], None] | None
 
 _PATIENCE_SECONDS = 1.0  # Work that ends sooner starts no worker.
 _WORKER_ENVIRONMENT = {
@@ -58,84 +61,138 @@ def _warm_up(module: str) -> None:
 def jobs() -> int:
     """The number of processes to use, this one included."""
     asked = os.environ.get("WHALETRIALS_JOBS", "")
-    number = int(asked) if asked.isdigit() else asked or joblib.cpu_count()
-    return check_whole("jobs", number, 1, 1024)
+    number: int | str
+    if not asked:
+        number = joblib.cpu_count()
+    elif asked.isdigit():
+        number = int(asked)
+    else:
+        number = asked  # It is refused, in the user's own words.
+    return check_whole("jobs", number, low=1, high=1024)
 
 
-def run_here(tasks: list[Callable[[], Any]], module: str, finished: Finished) -> None:
+def run_here(tasks: list[Task], module: str, finished: Finished) -> None:
     """Run the tasks in this process, which workers join if there is still work after a second.
 
     Taking a share of the work here, rather than waiting for workers to start, is what keeps a
     small run as fast as a serial one.
+
+    Args:
+        tasks: the work.
+        module: the name of the module that a worker imports before it takes a task.
+        finished: called with each task's index and result, as it ends.
     """
-    waiting, over = deque(enumerate(tasks)), threading.Event()
-    outcomes: queue.SimpleQueue[BaseException | Callable[[], None] | None] = queue.SimpleQueue()
-    helpers, lock = min(jobs(), len(tasks)) - 1, threading.Lock()
-    pools: list[Any] = []
+    work = _SharedWork(tasks, module, finished)
+    helpers = min(jobs(), len(tasks)) - 1
+    for _ in range(helpers):
+        threading.Thread(target=work.feed_a_worker, daemon=True).start()
+    work.run_until_done()
 
-    def take() -> Iterator[tuple[int, Callable[[], Any]]]:
-        with contextlib.suppress(IndexError):
-            while not over.is_set():
-                yield waiting.popleft()
 
-    def run(index: int, task: Callable[[], Any]) -> None:
-        finished(index, task())
+class _SharedWork:
+    """Tasks that the calling thread shares with other threads, each of which feeds one worker.
 
-    def run_instead(index: int, task: Callable[[], Any], error: Exception) -> None:
-        # It may hold what cannot travel, such as an open file. If it fails here too, it does so
-        # with the user's own traceback.
-        run(index, task)
-        notice(f"A worker could not take its share, so this runs on fewer cores ({error}).")
+    Attributes:
+        waiting: the tasks that no one has taken, each with its index.
+        outcomes: one for each task that has been taken. Only the calling thread reads them.
+        left: the number of tasks that the calling thread does not yet know to be done.
+        over: set when the run has ended, well or badly.
+        lock: it keeps workers from being started while the run is ending.
+        pool: the workers, once this run has asked for them.
+    """
 
-    def feed() -> None:
+    def __init__(self, tasks: list[Task], module: str, finished: Finished) -> None:
+        self.module = module
+        self.finished = finished
+        self.waiting = deque(enumerate(tasks))
+        self.outcomes: queue.SimpleQueue[_Outcome] = queue.SimpleQueue()
+        self.left = len(tasks)
+        self.over = threading.Event()
+        self.lock = threading.Lock()
+        self.pool: loky.ProcessPoolExecutor | None = None
+
+    def run_until_done(self) -> None:
+        """The calling thread's part. If the run fails or is interrupted, the workers are ended."""
+        try:
+            # One thread, as in the workers, so that sums are taken in the same order.
+            with threadpool_limits(1):
+                while self.left:
+                    if self.outcomes.empty():
+                        self._run_one_here()
+                    outcome = self.outcomes.get()
+                    if isinstance(outcome, BaseException):
+                        raise outcome
+                    if outcome is not None:
+                        outcome()
+                    self.left -= 1
+        finally:
+            with self.lock:
+                self.over.set()
+            if self.left and self.pool is not None:
+                self.pool.shutdown(kill_workers=True)
+                _warm.clear()
+
+    def feed_a_worker(self) -> None:
+        """Another thread's part. Whatever goes wrong is handed to the calling thread."""
         try:
             if not _warm.is_set():
-                over.wait(_PATIENCE_SECONDS)
-            with lock:
-                if over.is_set() or not waiting:
+                self.over.wait(_PATIENCE_SECONDS)
+            with self.lock:
+                if self.over.is_set() or not self.waiting:
                     return
-                pools.append(_pool())
-            pools[0].submit(_warm_up, module).result()
-            for index, task in take():
-                try:
-                    result = pools[0].submit(perform, pack(task)).result()
-                except loky.BrokenProcessPool:
-                    raise
-                except Exception as error:
-                    outcomes.put(partial(run_instead, index, task, error))
-                    return
-                finished(index, result)
-                outcomes.put(None)
+                pool = _pool()
+                if self.pool is None:
+                    self.pool = pool
+            self._send_tasks(self.pool)
         except loky.BrokenProcessPool:
             cause = "A worker process died, perhaps for lack of memory."
-            outcomes.put(RunError(f"{cause} Finished work is kept: run the same command again."))
+            advice = "Finished work is kept: run the same command again."
+            self.outcomes.put(RunError(f"{cause} {advice}"))
         except BaseException as error:
-            outcomes.put(error)
+            self.outcomes.put(error)
 
-    for _ in range(helpers):
-        threading.Thread(target=feed, daemon=True).start()
-    left = len(tasks)
-    try:
-        with threadpool_limits(1):  # As in the workers, so that sums are taken in the same order.
-            while left:
-                for index, task in take() if outcomes.empty() else ():
-                    run(index, task)
-                    outcomes.put(None)
-                    break
-                if isinstance(outcome := outcomes.get(), BaseException):
-                    raise outcome
-                if outcome:
-                    outcome()
-                left -= 1
-    finally:
-        with lock:
-            over.set()
-        if left and pools:
-            pools[0].shutdown(kill_workers=True)
-            _warm.clear()
+    def _take(self) -> tuple[int, Task] | None:
+        """The next task with its index, or None if there is no more to do."""
+        if self.over.is_set():
+            return None
+        try:
+            return self.waiting.popleft()
+        except IndexError:
+            return None
+
+    def _run_one_here(self) -> None:
+        if taken := self._take():
+            index, task = taken
+            self.finished(index, task())
+            self.outcomes.put(None)
+
+    def _send_tasks(self, pool: loky.ProcessPoolExecutor) -> None:
+        """Send tasks to a worker one at a time, until none is left or one fails there."""
+        pool.submit(_warm_up, self.module).result()
+        while taken := self._take():
+            index, task = taken
+            try:
+                result = pool.submit(perform, pack(task)).result()
+            except loky.BrokenProcessPool:
+                raise
+            except Exception as error:
+                self.outcomes.put(partial(self._run_instead, index, task, error))
+                return
+            self.finished(index, result)
+            self.outcomes.put(None)
+
+    def _run_instead(self, index: int, task: Task, error: Exception) -> None:
+        """Run a task here that a worker could not.
+
+        It may hold what cannot travel, such as an open file. If it fails here too, it does so with
+        the user's own traceback.
+        """
+        self.finished(index, task())
+        notice(f"A worker could not take its share, so this runs on fewer cores ({error}).")
 
 
-def _pool() -> Any:
+def _pool() -> loky.ProcessPoolExecutor:
+    """The worker processes. They are started on first use, and stay for later runs."""
     _warm.set()
     # loky replaces a worker that has grown, as one does when it compiles. No work is lost.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs")
