@@ -22,14 +22,28 @@ from whaletrials.files.workspace import located, shown
 # Not a spreadsheet's #N/A or #REF!, nor a label such as #12, any of which may begin a row of data.
 COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|\d{1,3}[a-z]?\b)")
 _OPENING_QUOTE = re.compile(r'(^|[,;\t|]) ?"')
+_LETTER = re.compile(r"[^\W\d_]")
+# The first bytes of an xlsx workbook, and of an old or locked Excel file.
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
+# UTF-32 comes first, since one of its marks begins with one of UTF-16's.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLED_BYTES = 400
 
 
 def read_bytes(path: Path) -> bytes:
-    """A user's file, unless it is missing or too large."""
+    """The content of the user's file at `path`. One that is missing or too large is refused."""
     try:
         found = located(path)
-        if not found.exists() or found.is_dir():
-            raise InputError(f"{path}: {'this is a folder' if found.is_dir() else 'no such file'}.")
+        if found.is_dir():
+            raise InputError(f"{path}: this is a folder.")
+        if not found.exists():
+            raise InputError(f"{path}: no such file.")
         with found.open("rb") as file:
             content = file.read(MOST_BYTES + 1)
     except OSError as error:
@@ -40,12 +54,17 @@ def read_bytes(path: Path) -> bytes:
 
 
 def checksum(path: Path, content: bytes) -> dict[str, str]:
-    """A file's SHA-256 under its name, as an account holds it."""
+    """The SHA-256 of a file's `content`, under the name of its `path`, as an account holds it."""
     return {shown(path): hashlib.sha256(content).hexdigest()}
 
 
 def grids(source: Source, what: str) -> Iterator[Grid]:
-    """Each way in which the source might hold a table."""
+    """Each way in which a source might hold a table: each sheet, or the text split at each delimiter.
+
+    Args:
+        source: a path or a DataFrame.
+        what: the kind of table, such as "catch", for messages.
+    """
     if isinstance(source, pd.DataFrame):
         yield _frame(source, f"the {what} DataFrame")
         return
@@ -56,11 +75,11 @@ def grids(source: Source, what: str) -> Iterator[Grid]:
     name = shown(path)
     files = checksum(path, content)
     found: Iterable[Grid]
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(_ZIP_SIGNATURE):
         found = sheets(content, name)
     elif path.name.startswith("~$"):
         raise InputError(f"{name}: this is Excel's lock file. The workbook is {path.name[2:]}.")
-    elif content.startswith(b"\xd0\xcf\x11\xe0"):
+    elif content.startswith(_OLD_EXCEL_SIGNATURE):
         raise InputError(f"{name}: this is an old or locked Excel file. Save it as xlsx or CSV.")
     else:
         found = _split(decode(content, name), name)
@@ -69,23 +88,35 @@ def grids(source: Source, what: str) -> Iterator[Grid]:
 
 
 def _frame(frame: pd.DataFrame, name: str) -> Grid:
+    """A DataFrame as rows of cells. An index that has a name is taken for a column."""
     check_size(name, *frame.shape)
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
-    return Grid(name, [(0, [str(column) for column in frame.columns]), *enumerate(cells, 1)])
+    headers = [str(column) for column in frame.columns]
+    return Grid(name, rows=[(0, headers), *enumerate(cells, start=1)])
+
+
+def _encoding_of(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # UTF-16 may have no mark. Every other byte of a Latin letter or a digit is then zero.
+    sample = content[:_SAMPLED_BYTES]
+    even_zeros = sample[0::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(sample) / 4:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return "utf-8"
 
 
 def decode(content: bytes, name: str) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32; failing those, in the Western Windows code page."""
-    marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}
-    marks |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-    encoding = next((marks[mark] for mark in marks if content.startswith(mark)), "utf-8")
-    even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
-    if encoding == "utf-8" and max(even, odd) > len(content[:400]) / 4:
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    """The `content` of the file with this `name`, as text.
+
+    It is read as UTF-8, UTF-16 or UTF-32; failing those, in the Western Windows code page.
+    """
     try:
-        text = content.decode(encoding)
+        text = content.decode(_encoding_of(content))
     except UnicodeDecodeError:
         # Digits and delimiters are the same in every code page, so only labels can suffer.
         text = content.decode("cp1252", errors="replace")
@@ -96,6 +127,7 @@ def decode(content: bytes, name: str) -> str:
 
 
 def _split(text: str, name: str) -> Iterator[Grid]:
+    """The text split at each delimiter that it holds, and then at its spaces."""
     check_size(name, max(text.count("\n"), text.count("\r")) - 1)
     lines, comments = _without_comments(text)
     _restore_header(lines, text)
@@ -103,17 +135,18 @@ def _split(text: str, name: str) -> Iterator[Grid]:
     for delimiter in ",;\t|":
         if delimiter in text:
             rows = list(_delimited(lines, delimiter, name))
-            yield Grid(name, rows, delimiter, comments=comments, bare_na=bare_na)
+            yield Grid(name, rows, delimiter=delimiter, comments=comments, bare_na=bare_na)
     # Cells in aligned text are parted by one space, or by several if a cell holds spaces.
     for gap in (r"[ \t]{2,}|\t", r"[ \t]+"):
-        rows = [
-            (
-                number,
-                [cell.strip('"') for cell in re.split(gap, line.strip(), maxsplit=MOST_COLUMNS)],
-            )
-            for number, line in enumerate(lines, 1)
-        ]
-        yield Grid(name, rows, SPACES, comments=comments)
+        rows = list(_aligned(lines, gap))
+        yield Grid(name, rows, delimiter=SPACES, comments=comments)
+
+
+def _aligned(lines: list[str], gap: str) -> Iterator[Row]:
+    """The rows of a text whose cells are separated by the pattern `gap`."""
+    for number, line in enumerate(lines, start=1):
+        cells = re.split(gap, line.strip(), maxsplit=MOST_COLUMNS)
+        yield number, [cell.strip('"') for cell in cells]
 
 
 def _without_comments(text: str) -> tuple[list[str], frozenset[int]]:
@@ -121,34 +154,44 @@ def _without_comments(text: str) -> tuple[list[str], frozenset[int]]:
     lines = []
     comments = []
     in_quoted_cell = False
-    for number, line in enumerate(io.StringIO(text, None), 1):
+    for number, line in enumerate(io.StringIO(text, newline=None), start=1):
         if not in_quoted_cell and COMMENT.match(line):
             comments.append(number)
-            line = "\n"
-        elif line.count('"') % 2:
+            lines.append("\n")
+            continue
+        if line.count('"') % 2:
             in_quoted_cell = not in_quoted_cell and bool(_OPENING_QUOTE.search(line))
         lines.append(line)
     return lines, frozenset(comments)
 
 
 def _restore_header(lines: list[str], text: str) -> None:
-    """If the data begin straight after the comments, the last of those is the header."""
-    first = next((place for place, line in enumerate(lines) if line.strip()), 0)
-    cells = re.split(r"[\s,;|]+", "".join(lines[first : first + 1])[:1000].strip())
-    if len(cells) > 1 and 2 * sum(map(is_number, cells)) >= len(cells):
-        comments = list(islice(io.StringIO(text, None), first))
-        for place in [n for n, line in enumerate(comments) if re.search(r"[^\W\d_]", line)][-1:]:
-            lines[place] = comments[place].lstrip("# \t")
+    """If the data begin straight after the comments, the last of those with a word is the header."""
+    first = next((place for place, line in enumerate(lines) if line.strip()), None)
+    if first is None:
+        return
+    cells = re.split(r"[\s,;|]+", lines[first][:1000].strip())
+    is_data = len(cells) > 1 and 2 * sum(map(is_number, cells)) >= len(cells)
+    if not is_data:
+        return
+    comments = list(islice(io.StringIO(text, newline=None), first))
+    worded = [place for place, comment in enumerate(comments) if _LETTER.search(comment)]
+    if worded:
+        last = worded[-1]
+        lines[last] = comments[last].lstrip("# \t")
 
 
 def _delimited(lines: list[str], delimiter: str, name: str) -> Iterator[Row]:
-    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    """The rows of a delimited text. A quoted cell may run over several lines."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = 1
     try:
         for cells in reader:
-            check_size(name, 0, len(cells))
-            swallowed = reader.line_num > number and "".join(lines[number - 1 : reader.line_num])
-            if swallowed and swallowed.count('"') % 2:
-                raise InputError(f"{name}, row {number}: a quotation mark is never closed.")
+            check_size(name, rows=0, columns=len(cells))
+            if reader.line_num > number:
+                whole_row = "".join(lines[number - 1 : reader.line_num])
+                if whole_row.count('"') % 2:
+                    raise InputError(f"{name}, row {number}: a quotation mark is never closed.")
             yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:

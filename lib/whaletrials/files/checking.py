@@ -16,6 +16,7 @@ from whaletrials.files.reading import Reading, gathered, remark, warn_user
 from whaletrials.files.series import HUNT, by_area, read_catches, read_surveys
 
 _LACKS_ONE_COLUMN = 3  # The `matched` of a table that has a year and an estimate, but no CV.
+_BETWEEN_SENTENCES = re.compile(r"(?<=[.?]) (?=[A-Z])")
 
 
 def _catches(choices: Choices) -> None:
@@ -41,7 +42,12 @@ _READERS: dict[str, Callable[[Choices], object]] = {
 
 
 def readings(source: str, kind: str | None = None) -> list[Reading]:
-    """The table as each kind that its header suits. A workbook may hold more than one."""
+    """The accounts of a table, read as each kind that its header suits. A workbook may hold several.
+
+    Args:
+        source: its path, followed by any choices.
+        kind: "catches", "surveys", "indices" or "sightings". By default each is tried.
+    """
     choices = parse_choices(source)
     if str(choices.source).lower().endswith(".inp"):
         kind = "sightings"
@@ -52,10 +58,12 @@ def readings(source: str, kind: str | None = None) -> list[Reading]:
 
 
 def _as_any_kind(choices: Choices, kind: str | None) -> list[Reading]:
+    """The accounts of one table. If no reader takes it, the error is that of those that came nearest."""
     misses: dict[str, NotThisTable] = {}
     errors: list[InputError] = []
+    kinds = [kind] if kind else list(_READERS)
     with gathered() as found:
-        for name in [kind] if kind else _READERS:
+        for name in kinds:
             if not kind and name == "indices" and "surveys" not in misses:
                 continue  # A table of surveys would pass for one of indices.
             if not kind and name == "sightings" and (found or errors):
@@ -84,7 +92,7 @@ def _without_repeats(messages: list[str]) -> str:
     said: set[str] = set()
     lines = []
     for message in messages:
-        sentences = [text for text in re.split(r"(?<=[.?]) (?=[A-Z])", message) if text not in said]
+        sentences = [text for text in _BETWEEN_SENTENCES.split(message) if text not in said]
         said.update(sentences)
         lines.append(" ".join(sentences))
     return "\nOr: ".join(lines)
@@ -102,7 +110,7 @@ def _other_sheets(choices: Choices, done: list[str]) -> list[Reading]:
             warn_user(f"{grid.name} is hidden, and is not read unless it is chosen.")
             continue
         try:
-            found += _as_any_kind(replace(choices, sheet=grid.sheet), None)
+            found += _as_any_kind(replace(choices, sheet=grid.sheet), kind=None)
         except InputError as error:
             warn_user(f"{grid.name} is not read. {error}")
     return found

@@ -10,33 +10,49 @@ from whaletrials.errors import unknown
 from whaletrials.files import numbers
 from whaletrials.files.numbers import Merged, Unsaved, is_blank, text_of
 
-LARGEST_BARE_CV = 3.0
+LARGEST_BARE_CV = 3.0  # A larger one is more likely a percentage or a standard error.
 PER_CENT = re.compile("%|per ?cent|pct", re.IGNORECASE)
-_FLAGS = dict.fromkeys(["yes", "y", "true", "1"], 1.0) | dict.fromkeys(
-    ["no", "n", "false", "0"], 0.0
-)
+_YES = ("yes", "y", "true", "1")
+_NO = ("no", "n", "false", "0")
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column that a table may have, and what its cells may hold."""
+    """A column that a table may have, and what its cells may hold.
+
+    Attributes:
+        name: its meaning, and its name in the table that is returned.
+        kind: what its cells hold. A flag is yes or no.
+        synonyms: other headers that mean it, whatever their case, spaces and punctuation.
+        required: whether the header must have it.
+        blank: whether a cell may be empty, which reads as nan, or "" for text.
+        low: the least that a number may be.
+        high: the most.
+        choices: the known texts, such as another table's keys, or a map of spellings to them.
+        adds_up: whether it counts things, so that rows and columns may be summed.
+        default: if given, it fills empty cells, and the whole column if that is absent.
+        not_below: another column, which this may not be less than.
+        parse: tidies a text, or raises ValueError with the cause.
+        groups: whether its labels gather rows, so that Shore and shore must be one.
+        totalled: whether its labels are parts of a whole, so that "Total" is no label.
+        qualifier: another column, whose value its header may give, as "MSYR (mature)" does.
+    """
 
     name: str
     kind: Literal["number", "whole", "year", "cv", "text", "flag"] = "number"
     synonyms: tuple[str, ...] = ()
-    required: bool = True  # Whether the header must have it.
-    blank: bool = False  # Whether a cell may be empty, which reads as nan, or "" for text.
+    required: bool = True
+    blank: bool = False
     low: float = 0.0
     high: float = math.inf
-    # The known texts, such as another table's keys, or a map of spellings to them.
     choices: Collection[str] | dict[str, str] = ()
-    adds_up: bool = False  # Whether it counts things, so that rows and columns may be summed.
-    default: Any = None  # If given, it fills empty cells, and the whole column if that is absent.
-    not_below: str = ""  # Another column, which this may not be less than.
-    parse: Callable[[str], str] | None = None  # Tidies a text, or raises ValueError with the cause.
-    groups: bool = False  # Whether its labels gather rows, so that Shore and shore must be one.
-    totalled: bool = False  # Whether its labels are parts of a whole, so that "Total" is no label.
-    qualifier: str = ""  # Another column, whose value its header may give, as "MSYR (mature)" does.
+    adds_up: bool = False
+    default: Any = None
+    not_below: str = ""
+    parse: Callable[[str], str] | None = None
+    groups: bool = False
+    totalled: bool = False
+    qualifier: str = ""
 
     def __post_init__(self) -> None:
         if self.default is not None:
@@ -45,17 +61,27 @@ class Column:
     @property
     def dtype(self) -> type:
         """The type of its values. Whole numbers that may be missing are floats."""
-        complete = not self.blank if self.default is None else self.default == self.default
-        kinds: dict[str, type] = {"whole": int, "year": int, "flag": bool} if complete else {}
-        return str if self.kind == "text" else kinds.get(self.kind, float)
+        if self.kind == "text":
+            return str
+        default_is_nan = self.default != self.default  # Only nan differs from itself.
+        may_be_missing = self.blank if self.default is None else default_is_nan
+        if may_be_missing or self.kind in ("number", "cv"):
+            return float
+        return bool if self.kind == "flag" else int
 
     @property
     def is_fraction(self) -> bool:
         """Whether its values may be written as percentages."""
         return self.kind == "cv" or self.high <= 1 or self.name.endswith("_cv")
 
-    def value(self, cell: Any, header: str = "", marks: Collection[str] = ".") -> Any:
-        """What a cell says, given the file's decimal marks. Raises ValueError with the cause."""
+    def value(self, cell: object, header: str = "", marks: Collection[str] = ".") -> str | float:
+        """What a cell says. Raises ValueError with the cause, if this column cannot hold it.
+
+        Args:
+            cell: as the file has it.
+            header: the column's header, which may say that it holds percentages or dates.
+            marks: the decimal marks that the file is known to use.
+        """
         if isinstance(cell, Unsaved):
             raise ValueError(
                 "this formula has no saved value. Open the workbook in a spreadsheet and save it"
@@ -63,36 +89,45 @@ class Column:
         if isinstance(cell, Merged) and self.adds_up:
             raise ValueError("this count is merged with the row above, and would be counted twice")
         if is_blank(cell) and not self._is_name(text_of(cell)):
-            if self.default is not None:
-                return self.default
-            if not self.blank:
-                said = f" ({text_of(cell)!r} means that)" if text_of(cell).isalpha() else ""
-                raise ValueError(f"the cell is empty{said}")
-            return "" if self.kind == "text" else math.nan
+            return self._in_place_of_blank(cell)
         if self.kind == "text":
             return self._text(text_of(cell))
         if self.kind == "flag":
-            if text_of(cell).casefold() not in _FLAGS:
-                raise ValueError(f"{text_of(cell)[:40]!r} is not yes or no")
-            return _FLAGS[text_of(cell).casefold()]
-        year = self.kind == "year"
-        value = _year(cell, header) if year else self._number(cell, header, set(marks))
-        if year and not self.low <= value <= self.high:
-            raise ValueError(outside_the_model(value, first=self.low, last=self.high))
-        if value < self.low:
-            raise ValueError(f"{value:g} is " + (f"below {self.low:g}" if self.low else "negative"))
-        if value > self.high:
-            raise ValueError(f"{value:g} is above {self.high:g}")
-        if self.kind == "whole" and not float(value).is_integer():
-            raise ValueError(f"{value:g} is not a whole number")
-        return value
+            return _flag(text_of(cell))
+        if self.kind == "year":
+            year = _year(cell, header)
+            if not self.low <= year <= self.high:
+                raise ValueError(outside_the_model(year, first=self.low, last=self.high))
+            return year
+        number = self._number(cell, header, set(marks))
+        self._check_number(number)
+        return number
+
+    def _in_place_of_blank(self, cell: object) -> str | float:
+        if self.default is not None:
+            return self.default
+        if not self.blank:
+            text = text_of(cell)
+            said = f" ({text!r} means that)" if text.isalpha() else ""
+            raise ValueError(f"the cell is empty{said}")
+        return "" if self.kind == "text" else math.nan
+
+    def _check_number(self, number: float) -> None:
+        if number < self.low:
+            fault = f"below {self.low:g}" if self.low else "negative"
+            raise ValueError(f"{number:g} is {fault}")
+        if number > self.high:
+            raise ValueError(f"{number:g} is above {self.high:g}")
+        if self.kind == "whole" and not number.is_integer():
+            raise ValueError(f"{number:g} is not a whole number")
 
     def _is_name(self, text: str) -> bool:
         """Whether a text that usually means an empty cell is a name here, as that of the plan none is."""
         needed = not self.blank and self.default is None and text.casefold() in ("none", "null")
         return self.kind == "text" and (needed or text in self.choices)
 
-    def _number(self, cell: Any, header: str, marks: set[str]) -> float:
+    def _number(self, cell: object, header: str, marks: set[str]) -> float:
+        """A cell's number. A percentage, whether the cell or the header says so, becomes a fraction."""
         value = numbers.parse_number(int(cell) if isinstance(cell, bool) else cell, marks)
         if numbers.is_percentage(cell):
             if not self.is_fraction:
@@ -113,6 +148,7 @@ class Column:
         return value
 
     def _text(self, text: str) -> str:
+        """A text under its known spelling, whatever its case and spaces."""
         if self.parse:
             return self.parse(text)
         choices = self.choices
@@ -132,11 +168,21 @@ def outside_the_model(year: float, first: float, last: float) -> str:
     return f"{year} is outside the years that the model covers, {first:g}–{last:g}"
 
 
-def _year(cell: Any, header: str) -> int:
+def _flag(text: str) -> float:
+    """1 for yes and 0 for no."""
+    word = text.casefold()
+    if word in _YES:
+        return 1.0
+    if word in _NO:
+        return 0.0
+    raise ValueError(f"{text[:40]!r} is not yes or no")
+
+
+def _year(cell: object, header: str) -> int:
     """A spreadsheet turns the season 2001/02 into a date, so only a column of dates may hold them."""
-    if "date" in header.casefold() and (year := numbers.year_of_date(text_of(cell))):
-        return year
+    if "date" in header.casefold():
+        return numbers.year_of_date(text_of(cell)) or numbers.parse_year(cell)
     return numbers.parse_year(cell)
 
 
-YEAR = Column("year", "year", ("yr", "years", "season", "survey year", "catch year"))
+YEAR = Column("year", "year", synonyms=("yr", "years", "season", "survey year", "catch year"))

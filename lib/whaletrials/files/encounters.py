@@ -14,32 +14,48 @@ from whaletrials.files.header import (
     Header,
     Layout,
     NotThisTable,
-    listed,
     open_to_choice,
 )
 from whaletrials.files.histories import always_seen, read_histories
 from whaletrials.files.numbers import is_blank, label, simplified, text_of, year_of_date
 from whaletrials.files.reading import Doubt, attach
 from whaletrials.files.table import Scan, refuse
+from whaletrials.files.wording import quoted_list
 
 NAMES = ("id", "whale id", "name", "individual", "animal", "animal id", "catalogue number")
-WHALE = Column("whale", "text", NAMES)
-_DATE = Column("date", "text", ("sighting date", "encounter date"), required=False, blank=True)
-_TIMES = Column("seen", "whole", ("days seen", "times seen", "sightings"), required=False)
+WHALE = Column("whale", "text", synonyms=NAMES)
+_DATE = Column(
+    "date", "text", synonyms=("sighting date", "encounter date"), required=False, blank=True
+)
+_TIMES = Column("seen", "whole", synonyms=("days seen", "times seen", "sightings"), required=False)
+# Names that stand for any animal at all.
 _PLACEHOLDER = re.compile(r"unk(nown)?|unid(entified)?|no ?id|not ?identified|unmarked|new|tbd|\?+")
 _SEARCHED_ROWS = 20
 
 
 def read_sightings(source: Source | Choices) -> pd.DataFrame:
-    """A row of `whale` and `year` for each animal in each year that it was seen.
+    """Read which whale was seen in which year, from a photo-identification catalogue.
 
-    The source has a row for each encounter, or a row for each animal and a column for each year, or
-    is a file of MARK's histories that ends in .inp.
+    The source may be in any of three forms:
+
+    - A row for each encounter, with the whale and a year or a date.
+    - A row for each whale and a column for each year, in which 0 or an empty cell means not seen.
+    - A file of the program MARK's capture histories, whose name ends in .inp.
+
+    Args:
+        source: the path of a text file or an xlsx workbook, or a DataFrame. Choices may follow a
+            path, as in "catalogue.xlsx::sheet=Sightings::whale=Catalogue ID". `not_seen=CODE` names
+            other codes that mean not seen. MARK's histories have no dates, so they need
+            `first_year=YEAR`, and `groups=NUMBER` if covariates follow their counts.
+
+    Returns:
+        One row for each whale in each year that it was seen, however often. `whale` is its name, as
+        text, and `year` is the calendar year. Whales that have no names are given numbers. The index
+        is the number of the row in the file.
     """
     choices = parse_choices(source)
-    if not isinstance(choices.source, pd.DataFrame) and str(choices.source).lower().endswith(
-        ".inp"
-    ):
+    is_file = not isinstance(choices.source, pd.DataFrame)
+    if is_file and str(choices.source).lower().endswith(".inp"):
         table, reading = read_histories(choices)
         reading.total = _total(table)
         attach(table, reading)
@@ -61,6 +77,7 @@ def _total(table: pd.DataFrame) -> str:
 
 
 def _scan_encounters(choices: Choices) -> tuple[Scan, pd.DataFrame]:
+    """The scan of a table with a row for each encounter, and the rows in which a whale was seen."""
     columns = [WHALE, replace(YEAR, required=False), _DATE, _TIMES]
     scan = Scan(choices, Layout("sightings", columns, one_of=["year", "date"], tallies=["seen"]))
     frame = scan.frame
@@ -94,11 +111,13 @@ def _years_of(header: Header) -> list[str]:
 
 
 def _scan_matrix(choices: Choices, header: Header) -> tuple[Scan, pd.DataFrame]:
+    """The scan of a table with a column for each year, and a row for each cell that is a sighting."""
     years = [year for year in _years_of(header) if year not in choices.columns]
-    codes = [
-        code for word in choices.options.get("not_seen", []) for code in re.split("[+,]", word)
-    ]
-    cell = Column("", "text", default="0") if codes else Column("", "whole", default=0)
+    not_seen = []
+    for word in choices.options.get("not_seen", []):
+        not_seen += re.split("[+,]", word)
+    # The cells hold codes if the user has named any, and otherwise counts of sightings.
+    cell = Column("", "text", default="0") if not_seen else Column("", "whole", default=0)
     columns = [replace(WHALE, required=False, totalled=True)]
     columns += [replace(cell, name=year) for year in years]
     try:
@@ -113,18 +132,31 @@ def _scan_matrix(choices: Choices, header: Header) -> tuple[Scan, pd.DataFrame]:
         _check_nameless(scan)
         frame["whale"] = [f"row {number}" for number in frame.index]
     refuse(frame, frame["whale"].duplicated(), "whale", "an earlier row has this name")
-    if not codes and len(frame) > 2:
-        last, others = frame[years].iloc[-1], frame[years].iloc[:-1]
-        if last.max() > 1 and last.equals(others.sum()):
-            cause = f"row {frame.index[-1]} is read as a whale, though it is the sum of the others"
-            scan.doubts.append(Doubt(f"{cause}. If it is a total, name it Total."))
-    cells = frame.melt("whale", years, "year", "code", ignore_index=False).astype({"year": int})
-    seen = cells[_are_seen(scan, cells["code"], codes) if codes else cells["code"] > 0]
+    if not not_seen and _ends_with_its_sum(frame[years]):
+        cause = f"row {frame.index[-1]} is read as a whale, though it is the sum of the others"
+        scan.doubts.append(Doubt(f"{cause}. If it is a total, name it Total."))
+
+    cells = frame.melt(
+        id_vars="whale", value_vars=years, var_name="year", value_name="code", ignore_index=False
+    )
+    cells = cells.astype({"year": int})
+    are_seen = _are_seen(scan, cells["code"], not_seen) if not_seen else cells["code"] > 0
+    seen = cells[are_seen]
     if len(seen) == len(cells):
         scan.doubts.append(always_seen(choices))
-    if never := len(frame) - seen["whale"].nunique():
+    never = len(frame) - seen["whale"].nunique()
+    if never:
         scan.remarks.append(f"has {never:,} animals that were never seen, and are left out.")
     return scan, seen
+
+
+def _ends_with_its_sum(counts: pd.DataFrame) -> bool:
+    """Whether the last of three or more rows is the sum of the others, and has a count above 1."""
+    if len(counts) <= 2:
+        return False
+    last = counts.iloc[-1]
+    others = counts.iloc[:-1]
+    return bool(last.max() > 1 and last.equals(others.sum()))
 
 
 def _check_nameless(scan: Scan) -> None:
@@ -133,7 +165,7 @@ def _check_nameless(scan: Scan) -> None:
         header = scan.header
         miss = NotThisTable(
             f"{header.where}: the years are columns, as they are in capture histories, but no column "
-            f"is named 'whale'. The header has {listed(filter(None, header.texts))}. If each row is "
+            f"is named 'whale'. The header has {quoted_list(filter(None, header.texts))}. If each row is "
             f"one animal, say which column names it, as in {scan.choices.advice('whale=HEADER')}. "
             "One with no header goes by its place, as in whale=#1. If none does, choose whale=."
         )
@@ -141,18 +173,19 @@ def _check_nameless(scan: Scan) -> None:
         raise miss
 
 
-def _are_seen(scan: Scan, cells: pd.Series, codes: list[str]) -> pd.Series:
+def _are_seen(scan: Scan, cells: pd.Series, not_seen: list[str]) -> pd.Series:
     """Whether each event code is a sighting. An empty cell or 0 never is."""
-    found = cells.map({code: label(code) for code in cells.unique()})
-    if absent := [
-        code for code in codes if label(code) not in {"0", *found} and not is_blank(code)
-    ]:
-        known = listed(sorted(set(found)))
-        raise InputError(f"{scan.header.grid.name}: no cell has {listed(absent)}, only {known}.")
-    seen = ~found.isin(["0", *map(label, codes)])
-    scan.remarks.append(
-        f"has these codes, which are read as seen: {listed(sorted(set(found[seen])))}."
-    )
+    codes = cells.map({code: label(code) for code in cells.unique()})
+    present = {"0", *codes}
+    absent = [code for code in not_seen if label(code) not in present and not is_blank(code)]
+    if absent:
+        known = quoted_list(sorted(set(codes)))
+        raise InputError(
+            f"{scan.header.grid.name}: no cell has {quoted_list(absent)}, only {known}."
+        )
+    seen = ~codes.isin(["0", *map(label, not_seen)])
+    sightings = quoted_list(sorted(set(codes[seen])))
+    scan.remarks.append(f"has these codes, which are read as seen: {sightings}.")
     return seen
 
 
@@ -161,13 +194,18 @@ def _doubtful_names(frame: pd.DataFrame, header: str) -> list[Doubt]:
     names = frame["whale"].unique()
     spellings: dict[str, list[str]] = {}
     for name in names:
+        # Without its case, its separators, or the zeros that pad a number.
         form = re.sub(r"(?<!\d)0+(?=\d)|[\s_-]", "", name.casefold())
         spellings.setdefault(form, []).append(name)
     found = []
-    if placeholders := [name for name in names if _PLACEHOLDER.fullmatch(name.casefold())]:
-        cause = f"column {header!r} has {listed(placeholders)}, which would be read as one whale"
+    placeholders = [name for name in names if _PLACEHOLDER.fullmatch(name.casefold())]
+    if placeholders:
+        cause = (
+            f"column {header!r} has {quoted_list(placeholders)}, which would be read as one whale"
+        )
         found.append(Doubt(f"{cause}. Delete those rows.", refused=True))
-    if twins := [" and ".join(map(repr, alike)) for alike in spellings.values() if len(alike) > 1]:
+    twins = [" and ".join(map(repr, alike)) for alike in spellings.values() if len(alike) > 1]
+    if twins:
         cause = f"column {header!r} has {'; '.join(twins[:8])}, which are read as different whales"
         found.append(Doubt(f"{cause}. If they are the same, spell them alike."))
     return found

@@ -1,10 +1,14 @@
-"""Which sheet and row hold a table's header, and which of its cells is which column."""
+"""Which sheet and row hold a table's header, and which of its cells is which column.
+
+Each of the first rows is matched against the columns that the table may have, and the best match is
+the header. A column's *place* is its position in the row, counted from 0. Users count from 1: #1.
+"""
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from whaletrials.errors import InputError, choose_one, unknown
 from whaletrials.files.cells import grids
@@ -12,7 +16,9 @@ from whaletrials.files.choices import Choices
 from whaletrials.files.column import Column
 from whaletrials.files.grid import SPACES, Grid
 from whaletrials.files.numbers import is_number, simplified, text_of
+from whaletrials.files.wording import quoted_list
 
+# Brackets that speak of thousands, of logarithms, or of an interval other than 95%.
 _OTHER_SCALE = re.compile(
     r"[(\[].*(thousand|million|hundred|(?<!\d)1?,?000s?\b|\b(log|ln)\b|\b(?!95)\d\d ?%)",
     re.IGNORECASE,
@@ -22,6 +28,8 @@ _PLACE = re.compile(r"#([1-9]\d{0,2})")
 YEAR_HEADER = re.compile(r"(1[89]|2\d)\d\d")
 _SEASON = re.compile(r"\d{4} ?[/–_-] ?\d+")
 _SEARCHED_ROWS = 200
+_SAMPLED_ROWS = 5  # Below a row, to see whether it looks like a header.
+_LIKENESS_OF_A_SLIP = 0.87  # From 0 to 1: that of a mistyped header to the right one.
 
 
 class NotThisTable(InputError):
@@ -32,31 +40,51 @@ class NotThisTable(InputError):
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns of one kind of table."""
+    """The columns of one kind of table.
+
+    Attributes:
+        what: the kind, such as "catch", for messages.
+        columns: the rules of each column that it may have.
+        one_of: the header needs at least one of these columns.
+        foreign: headers that mark a sheet as some other table, unless it names the first of
+            `one_of` itself.
+        tallies: columns that a row of totals may add up, though it is not checked.
+        instructions: whether it was written for us, and so is read strictly.
+        alternatives: by column, other choices than its header that would do, each with the case
+            that it is for.
+    """
 
     what: str
     columns: Sequence[Column]
-    one_of: Sequence[str] = ()  # The header needs at least one of these.
-    # Headers that mark a sheet as some other table, unless it names the first of `one_of` itself.
+    one_of: Sequence[str] = ()
     foreign: Sequence[str] = ()
-    # Columns that a row of totals may add up, though it is not checked.
     tallies: Sequence[str] = ()
-    instructions: bool = False  # Whether it was written for us, and so is read strictly.
-    # By column: other choices than its header that would do, each with the case that it is for.
+    instructions: bool = False
     alternatives: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
 
 @dataclass
 class Header:
-    """A row that may be the header, with the places of the columns that it names."""
+    """A row that may be the header, with the places of the columns that it names.
+
+    Attributes:
+        grid: the sheet or text that it is in.
+        start: its place among the grid's rows, or that of the row before the data if there is none.
+        texts: its cells. An empty one that the user has chosen goes by its place, such as #3.
+        places: by column, the places of the cells that are read for it. A constant has none.
+        constants: by column, the number that the user gave for every row.
+        rivals: by column, the places of headers that have equal claims to it.
+        lacking: the columns that are needed, and that it does not name.
+        foreign: whether it looks like the header of some other kind of table.
+        written: its cells as the file has them.
+    """
 
     grid: Grid
-    # Its place among the grid's rows, or that of the row before the data if there is none.
     start: int
     texts: list[str]
-    places: dict[str, list[int]] = field(default_factory=dict)  # A constant has no places.
+    places: dict[str, list[int]] = field(default_factory=dict)
     constants: dict[str, str] = field(default_factory=dict)
-    rivals: dict[str, list[int]] = field(default_factory=dict)  # Equal claims to one column.
+    rivals: dict[str, list[int]] = field(default_factory=dict)
     lacking: list[str] = field(default_factory=list)
     foreign: bool = False
 
@@ -66,7 +94,8 @@ class Header:
     @property
     def where(self) -> str:
         """Its file and row."""
-        return f"{self.grid.name}, row {self.grid.rows[max(self.start, 0)][0]}"
+        number, _ = self.grid.rows[max(self.start, 0)]
+        return f"{self.grid.name}, row {number}"
 
     @property
     def years(self) -> list[str]:
@@ -81,24 +110,29 @@ class Header:
         return {place for places in self.places.values() for place in places}
 
     @property
-    def next_rows(self) -> list[list[Any]]:
+    def next_rows(self) -> list[Sequence[object]]:
         """The cells of the first few rows below it."""
-        return [cells for _, cells in self.grid.rows[self.start + 1 : self.start + 6]]
+        first = self.start + 1
+        return [cells for _, cells in self.grid.rows[first : first + _SAMPLED_ROWS]]
 
     def name_of(self, place: int) -> str:
-        """A column's header, or its place, such as #3, if it has no header of its own."""
+        """The header of the column at a `place`, or a name such as #3 if it has no header of its own."""
         text = self.texts[place]
         return text if text and self.texts.index(text) == place else f"#{place + 1}"
 
     def describe(self, name: str) -> str:
-        """Where a column's values come from: its headers, or a constant."""
-        return self.constants.get(name) or "+".join(self.texts[i] for i in self.places[name])
+        """Where the values of the column with this `name` come from: its headers, or a constant."""
+        if name in self.constants:
+            return self.constants[name]
+        return "+".join(self.texts[place] for place in self.places[name])
 
     def find(self, name: str) -> list[int]:
-        """The places of a header as a user typed it, of several joined by +, or of a place like #3."""
+        """The places of a `name` that a user typed: a header, several joined by +, or one like #3."""
+        # An exact match is tried first, then any case, and then any spacing and punctuation too.
         is_literal = is_number(name) or _PLACE.fullmatch(name)
-        for same in (str,) if is_literal else (str, str.casefold, simplified):
-            found = [i for i, text in enumerate(self.texts) if text and same(text) == same(name)]
+        forms = (str,) if is_literal else (str, str.casefold, simplified)
+        for form in forms:
+            found = self._places_like(name, form)
             if len(found) > 1:
                 raise InputError(
                     f"{self.where}: two columns are headed {name!r}. "
@@ -106,28 +140,33 @@ class Header:
                 )
             if found:
                 return found
-        if place := _PLACE.fullmatch(name):
-            return [int(place[1]) - 1] if int(place[1]) <= self._width() else []
+        if by_place := _PLACE.fullmatch(name):
+            number = int(by_place[1])
+            return [number - 1] if number <= self._width() else []
         parts = [self.find(part.strip()) for part in re.split("[+,]", name) if part != name]
-        return [place for part in parts for place in part] if all(parts) else []
+        if not all(parts):
+            return []
+        return [place for part in parts for place in part]
+
+    def _places_like(self, name: str, form: Callable[[str], str]) -> list[int]:
+        """The places of the headers that are the same as a name, once both are put in this `form`."""
+        wanted = form(name)
+        return [place for place, text in enumerate(self.texts) if text and form(text) == wanted]
 
     def set_aside(self, choices: Choices) -> set[int]:
-        """The places of the columns that the user has set aside. Several may share a header."""
+        """The places of the columns that the user's `choices` set aside. Several may share a header."""
         places = set()
-        for name in (name for name, headers in choices.columns.items() if not headers):
-            alike = [
-                i
-                for i, text in enumerate(self.texts)
-                if text and simplified(text) == simplified(name)
-            ]
-            places |= set(alike if len(alike) > 1 else self.find(name))
+        for name, headers in choices.columns.items():
+            if not headers:
+                alike = self._places_like(name, simplified)
+                places |= set(alike if len(alike) > 1 else self.find(name))
         return places
 
     def _width(self) -> int:
         return max(map(len, [self.texts, *self.next_rows]))
 
     def require(self, names: Iterable[str]) -> list[int]:
-        """The places of headers that a user has named."""
+        """The places of the headers with these `names`, which a user gave. An unknown one is refused."""
         places = []
         for name in names:
             found = self.find(name)
@@ -138,35 +177,35 @@ class Header:
         return places
 
     def place_of(self, name: str) -> int:
-        """The place of a column that is named by its header, or else by its meaning."""
-        return (self.find(name) or self.places.get(name.casefold()) or self.require([name]))[0]
+        """The place of a column whose `name` is its header, or else its meaning."""
+        places = self.find(name) or self.places.get(name.casefold()) or self.require([name])
+        return places[0]
 
     def score(self) -> tuple[bool, int, int, bool]:
         """Higher for a row that is more like the header. Data and titles may hold a name or two."""
-        below = filter(any, self.next_rows)
-        wide = min(sum(map(bool, self.texts)), max(map(len, below), default=2)) > 1
+        filled = sum(map(bool, self.texts))
+        width_below = max((len(cells) for cells in self.next_rows if any(cells)), default=2)
+        wide = filled > 1 and width_below > 1
         plausible = not self.lacking
         if wide and not plausible:
             plausible = not any(map(is_number, self.texts[:50])) or bool(self.years)
         return plausible, -len(self.lacking), len(self.places), wide
 
 
-def listed(texts: Iterable[object], most: int = 30) -> str:
-    """Headers or values, for a message."""
-    names = [repr(str(text)[:40]) for text in texts]
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")
-
-
-def _spellings(header: str) -> list[str]:
-    """A header as it is, and then without a unit in brackets."""
-    return [simplified(header), simplified(BRACKETS.sub("", header[:200]))]
+def _without_unit(header: str) -> str:
+    """A header simplified, and without anything in brackets."""
+    return simplified(BRACKETS.sub("", header[:200]))
 
 
 def _match(
     grid: Grid, start: int, layout: Layout, choices: Choices, names: dict[str, str]
 ) -> Header:
-    """A column's own name beats a synonym, and the user's choice beats both."""
-    header = Header(grid, start, [text_of(cell) for cell in grid.rows[start][1]])
+    """A row read as a header. A column's own name beats a synonym, and the user's choice beats both.
+
+    `names` leads from each simplified spelling to the column that it means.
+    """
+    _, cells = grid.rows[start]
+    header = Header(grid, start=start, texts=[text_of(cell) for cell in cells])
     chosen = {name: headers for name, headers in choices.columns.items() if headers}
     for name, headers in chosen.items():
         found = [header.find(text) for text in headers]
@@ -175,24 +214,32 @@ def _match(
         elif len(headers) == 1 and is_number(headers[0]):
             header.places[name] = []
             header.constants[name] = headers[0]
+
     roles = {column.name for column in layout.columns}
     aside = [name for name in choices.columns if name not in chosen and name not in roles]
     taken = header.used_places
-    taken |= {place for name in (*aside, *choices.sum_over) for place in header.find(name)}
-    claims = _claims(header, names, taken, choices)
+    for name in (*aside, *choices.sum_over):
+        taken.update(header.find(name))
+    claims = _claims(header, names=names, taken=taken, choices=choices)
     for name, rivals in claims.items():
         best, *others = sorted(rivals)
         header.places[name] = [best.place]
-        if tied := [other.place for other in others if other.is_synonym == best.is_synonym]:
+        tied = [other.place for other in others if other.is_synonym == best.is_synonym]
+        if tied:
             header.rivals[name] = [best.place, *tied]
+
     needed = [column.name for column in layout.columns if column.required or column.name in chosen]
     header.lacking = [name for name in needed if name not in header.places]
-    if layout.one_of and not {*header.places, *header.lacking} & set(layout.one_of):
+    accounted_for = {*header.places, *header.lacking}
+    if layout.one_of and accounted_for.isdisjoint(layout.one_of):
         header.lacking.append(layout.one_of[0])
     if layout.foreign and layout.one_of[0] not in chosen:
-        guessed = [claim.is_synonym for claim in claims.get(layout.one_of[0], [])]
-        signs = {_spellings(text)[1] for text in header.texts} & set(layout.foreign)
-        header.foreign = bool(guessed and all(guessed) and signs)
+        # N may be a catch, but not if it stands beside a CV.
+        main_claims = claims.get(layout.one_of[0], [])
+        is_guess = bool(main_claims) and all(claim.is_synonym for claim in main_claims)
+        header.foreign = is_guess and any(
+            _without_unit(text) in layout.foreign for text in header.texts
+        )
     return header
 
 
@@ -212,21 +259,24 @@ def _claims(
     for place, text in enumerate(header.texts):
         if not text or place in taken:
             continue
-        for with_unit, spelling in enumerate(_spellings(text)):
-            if name := names.get(spelling):
-                if name not in choices.columns:
-                    is_synonym = spelling != simplified(name)
-                    claims.setdefault(name, []).append(_Claim(is_synonym, bool(with_unit), place))
-                break
+        spelling = simplified(text)
+        has_unit = not names.get(spelling)
+        if has_unit:
+            spelling = _without_unit(text)
+        name = names.get(spelling)
+        if name and name not in choices.columns:
+            claim = _Claim(is_synonym=spelling != simplified(name), has_unit=has_unit, place=place)
+            claims.setdefault(name, []).append(claim)
     return claims
 
 
 def _best_header(
     grid: Grid, layout: Layout, choices: Choices, names: dict[str, str]
 ) -> Header | None:
+    """The row of one grid that is most like the header, if it has any rows."""
     headers = []
     for start in range(min(len(grid.rows), _SEARCHED_ROWS)):
-        header = _match(grid, start, layout, choices, names)
+        header = _match(grid, start=start, layout=layout, choices=choices, names=names)
         has_every_column = len(header.places) == len(layout.columns) > 1
         if has_every_column and _names_a_column(header, choices):
             return header
@@ -239,11 +289,12 @@ def _best_header(
 
 def _names_a_column(header: Header, choices: Choices) -> bool:
     """Whether anything but places, such as #3, and constants has marked this row as the header."""
-    return any(
-        name not in header.constants
-        and not all(map(_is_only_places, choices.columns.get(name, ["by its name"])))
-        for name in header.places
-    )
+    for name in header.places:
+        if name in header.constants:
+            continue
+        if name not in choices.columns or not all(map(_is_only_places, choices.columns[name])):
+            return True
+    return False
 
 
 def _is_only_places(text: str) -> bool:
@@ -260,13 +311,25 @@ def _above_first_numbers(headers: list[Header], best: Header, layout: Layout) ->
             above = headers[row.start - 1] if row.start else None
             if above and sum(map(bool, above.texts)) > 1 and not above.lacking:
                 return above
-            texts = [f"#{place + 1}" for place in range(max(len(row.texts), *places))]
-            return Header(row.grid, row.start - 1, texts, best.places, best.constants)
-    return best if not places else replace(best, lacking=numeric[:1])
+            width = max(len(row.texts), *places)
+            return Header(
+                row.grid,
+                start=row.start - 1,
+                texts=[f"#{place + 1}" for place in range(width)],
+                places=best.places,
+                constants=best.constants,
+            )
+    return replace(best, lacking=[numeric[0]]) if places else best
 
 
 def find_header(choices: Choices, layout: Layout) -> Header:
-    """The first row that names the most columns, in the one sheet or way of splitting that fits."""
+    """The first row that names the most columns, in the one sheet or way of splitting that fits.
+
+    Args:
+        choices: the source, and what the user has chosen about it.
+        layout: the columns that the table may have. If one that it needs is missing, `NotThisTable`
+            is raised.
+    """
     names = {simplified(text): column.name for column in layout.columns for text in column.synonyms}
     names |= {simplified(column.name): column.name for column in layout.columns}
     roles = [column.name for column in layout.columns]
@@ -276,7 +339,8 @@ def find_header(choices: Choices, layout: Layout) -> Header:
             raise NotThisTable(f"{error} To keep only some rows, write {name}==VALUE.")
     found = []
     for grid in open_to_choice(choices, layout.what):
-        if best := _best_header(grid, layout, choices, names):
+        best = _best_header(grid, layout=layout, choices=choices, names=names)
+        if best:
             found.append(best)
             if grid.delimiter not in ("", SPACES) and _is_whole(best):
                 break
@@ -285,7 +349,7 @@ def find_header(choices: Choices, layout: Layout) -> Header:
     sheets = [header for header in found if header.grid.sheet is not None]
     fitting = [header for header in sheets if not (header.lacking or header.foreign)]
     if len(fitting) > 1:
-        titles = listed(header.grid.sheet for header in fitting)
+        titles = quoted_list(header.grid.sheet for header in fitting)
         raise InputError(
             f"{choices.source}: sheets {titles} could each be the {layout.what} table. "
             f"Choose one, as in {choices.advice('sheet=NAME')}."
@@ -317,12 +381,18 @@ def _name_chosen_places(header: Header, choices: Choices) -> None:
     chosen = list(header.used_places)
     chosen += [place for name in names if _PLACE.fullmatch(name) for place in header.find(name)]
     for place in chosen:
-        header.texts += [""] * (place + 1 - len(header.texts))
+        while len(header.texts) <= place:
+            header.texts.append("")
         header.texts[place] = header.texts[place] or f"#{place + 1}"
 
 
 def open_to_choice(choices: Choices, what: str) -> Iterable[Grid]:
-    """Hidden sheets are passed over, unless one is asked for by name."""
+    """The grids in which the table may be. Hidden sheets are passed over, unless one is asked for.
+
+    Args:
+        choices: the source, and any sheet that the user has chosen.
+        what: the kind of table, such as "catch", for messages.
+    """
     every = grids(choices.source, what)
     if choices.sheet is None:
         return (grid for grid in every if not grid.hidden)
@@ -333,13 +403,14 @@ def open_to_choice(choices: Choices, what: str) -> Iterable[Grid]:
 
 
 def _check(header: Header, layout: Layout, choices: Choices) -> None:
+    """Refuse the best header if it lacks a column, or leaves any doubt which column is which."""
     if header.grid.problem:
         raise header.grid.problem
     roles = {column.name: column for column in layout.columns}
     for name, headers in choices.columns.items():
         if name not in header.constants:
             header.require(headers if name in roles else [name])
-    seen = f"The header has {listed(filter(None, header.texts)) or 'nothing'}"
+    seen = f"The header has {quoted_list(filter(None, header.texts)) or 'nothing'}"
     if header.lacking:
         miss = NotThisTable(
             f"{header.where}: the {layout.what} table needs a column named "
@@ -359,24 +430,29 @@ def _check(header: Header, layout: Layout, choices: Choices) -> None:
             f"{header.where}: columns {rivals} could each be {name!r}. "
             f"Choose, as in {choices.advice(f'{name}=HEADER')}."
         )
+    _check_places(header, roles)
+    _check_spelling(header, layout, choices)
+
+
+def _check_places(header: Header, roles: dict[str, Column]) -> None:
+    """Refuse a sum of columns that are not counts, and a header that gives another scale."""
     for name, places in header.places.items():
-        if len(places) > len(set(places)) or (places[1:] and not roles[name].adds_up):
+        has_repeats = len(places) > len(set(places))
+        if has_repeats or (len(places) > 1 and not roles[name].adds_up):
             raise InputError(f"{header.where}: only different counts can be summed as {name!r}.")
         texts = [header.texts[place][:200] for place in places if place < len(header.texts)]
         for text in texts:
             if _OTHER_SCALE.search(text) and not name.startswith("log_"):
                 cause = "give plain numbers, not thousands or logarithms, and only 95% intervals"
                 raise InputError(f"{header.where}, column {text!r}: {cause}.")
-    _check_spelling(header, layout, choices)
 
 
 def _ways_to_supply(header: Header, layout: Layout, choices: Choices) -> str:
     """The choices that would give a table the columns that it lacks."""
     if header.years and "year" in header.lacking:
         return "Its years are columns, but this table needs a row for each year."
-    ways = (
-        f"Say which it is, as in {choices.advice(*(f'{name}=HEADER' for name in header.lacking))}."
-    )
+    words = [f"{name}=HEADER" for name in header.lacking]
+    ways = f"Say which it is, as in {choices.advice(*words)}."
     unnamed = [place for place, text in enumerate(header.texts[:-1]) if not text]
     if unnamed:
         ways += (
@@ -390,14 +466,23 @@ def _ways_to_supply(header: Header, layout: Layout, choices: Choices) -> str:
 
 def _check_spelling(header: Header, layout: Layout, choices: Choices) -> None:
     """Ignoring a mistyped optional column would silently put its default in its place."""
-    settled: set[Any] = {*header.places, *choices.columns}
-    absent = {simplified(c.name): c.name for c in layout.columns if c.name not in settled}
+    settled = {*header.places, *choices.columns}
+    absent = {
+        simplified(column.name): column.name
+        for column in layout.columns
+        if column.name not in settled
+    }
+    # A short name is too easily like another by chance.
     absent = {spelling: name for spelling, name in absent.items() if len(name) > 5}
     used = header.used_places | header.set_aside(choices)
-    used |= {place for name in choices.selecting_headers for place in header.find(name)}
-    for text in (text for place, text in enumerate(header.texts) if place not in used):
-        for near in difflib.get_close_matches(simplified(text), absent, 1, cutoff=0.87):
+    for name in choices.selecting_headers:
+        used.update(header.find(name))
+    for place, text in enumerate(header.texts):
+        if place in used:
+            continue
+        near = difflib.get_close_matches(simplified(text), absent, n=1, cutoff=_LIKENESS_OF_A_SLIP)
+        if near:
             raise InputError(
-                f"{header.where}, column {text!r}: did you mean {absent[near]!r}? "
+                f"{header.where}, column {text!r}: did you mean {absent[near[0]]!r}? "
                 f"If not, set it aside, as in {choices.advice(f'{text}=')}."
             )

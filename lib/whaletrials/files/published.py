@@ -27,33 +27,44 @@ def _hash(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
+def _cell_text(column: str, value: object) -> str:
+    """What a cell adds to its row's digest. An empty one adds nothing, just as if it had no column."""
+    if isinstance(value, str):
+        return f"{column}={value};" if value else ""
+    if value != value:  # Only nan differs from itself.
+        return ""
+    return f"{column}={value:.10g};"
+
+
 def row_digests(table: pd.DataFrame) -> list[str]:
-    """A digest of each row's values, whatever the order of the columns or the form of the file."""
+    """A digest of each row of a `table`, whatever the order of the columns or the form of the file."""
     names = sorted(name for name in table if name not in _WORDS)
-    columns = [
-        [
-            "" if v == "" or v != v else f"{name}={v if isinstance(v, str) else format(v, '.10g')};"
-            for v in table[name].tolist()
-        ]
-        for name in names
-    ]
+    columns = []
+    for name in names:
+        columns.append([_cell_text(name, value) for value in table[name].tolist()])
     return [_hash("".join(cells)) for cells in zip(*columns, strict=True)]
 
 
 def digest(table: pd.DataFrame) -> str:
-    """A digest of a whole table, whatever the order of its rows."""
-    return _hash("".join(sorted(row_digests(table)))) if len(table) <= _MOST_ROWS else ""
+    """A digest of a whole `table`, whatever the order of its rows. A very long one has none."""
+    if len(table) > _MOST_ROWS:
+        return ""
+    return _hash("".join(sorted(row_digests(table))))
 
 
 def applies(study: str, *tables: pd.DataFrame) -> bool:
-    """Whether each table, when it was read, said what one of those in `data/<study>/` should."""
-    known = [own for name, own in _record()["tables"].items() if name.startswith(f"{study}/")]
-    return all(any(table.attrs.get("digest") in own for own in known) for table in tables)
+    """Whether each of the `tables`, when it was read, said what one in `data/<study>/` should."""
+    known = []
+    for name, digests in _record()["tables"].items():
+        if name.startswith(f"{study}/"):
+            known += digests
+    return all(table.attrs.get("digest") in known for table in tables)
 
 
 def papers_rows(name: str, table: pd.DataFrame) -> pd.Series:
-    """Whether each row, as it was read, is one of the paper's in a table such as fin/trials.csv."""
-    return pd.Series(row_digests(table), table.index).isin(_record()["rows"].get(name, []))
+    """Whether each row of a `table` is one of the paper's, in the file of a `name` like fin/trials.csv."""
+    digests = pd.Series(row_digests(table), index=table.index)
+    return digests.isin(_record()["rows"].get(name, []))
 
 
 def parameters(report: str) -> dict[str, Any]:

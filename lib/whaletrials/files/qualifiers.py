@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -21,6 +22,7 @@ _IN_THOUSANDS = re.compile(
     r"^thousands?$|\b(in|x|×) ?(thousands|millions|1,?000s?)\b|\(thousands\)|'000", re.IGNORECASE
 )
 _OTHER_INTERVAL = re.compile(r"(?<![\d.])(5|10|80|90) ?%")
+# Columns that are parsed, but hold no quantity that could have a unit.
 _NOT_NUMBERS = ("area", "areas", "small_area", "unsurveyed", "seasons", "parameters")
 # Words that make the number another quantity.
 _OTHER_QUANTITY = re.compile(
@@ -28,42 +30,67 @@ _OTHER_QUANTITY = re.compile(
 )
 
 
-def qualified(
-    header: Header, layout: Layout, choices: Choices
-) -> Iterator[tuple[Column, str, str]]:
-    """Each column of numbers whose header has a qualifier, with that header and the qualifier.
+class Qualified(NamedTuple):
+    """A column whose header says something in brackets.
 
-    A header that the user has chosen means what they say it does.
+    Attributes:
+        column: its rules.
+        header: the whole header, such as "MSYR (mature)".
+        qualifier: what is in the brackets, such as "mature".
+    """
+
+    column: Column
+    header: str
+    qualifier: str
+
+
+def qualified(header: Header, layout: Layout, choices: Choices) -> Iterator[Qualified]:
+    """Each column of numbers whose header has a qualifier.
+
+    Args:
+        header: the table's header.
+        layout: the columns that the table may have.
+        choices: the user's. A header that they have chosen means what they say it does.
     """
     for column in layout.columns:
         holds_numbers = column.kind in ("number", "whole", "cv") or column.parse
-        if not (holds_numbers and header.places.get(column.name)):
+        if not holds_numbers or not header.places.get(column.name):
+            continue
+        if column.name in choices.columns:
             continue
         text = header.describe(column.name)
         is_known = simplified(text) in map(simplified, (column.name, *column.synonyms))
-        for found in [] if column.name in choices.columns else BRACKETS.findall(text):
+        for bracketed in BRACKETS.findall(text):
             # A known spelling, such as "SE (log)", accounts for its words but not for a per cent sign.
-            if not (is_known and simplified(found)):
-                yield column, text, found[1:-1].strip()
+            if not (is_known and simplified(bracketed)):
+                yield Qualified(column, header=text, qualifier=bracketed[1:-1].strip())
 
 
 def implied(header: Header, layout: Layout, choices: Choices) -> dict[str, tuple[str, str]]:
-    """By column, the value that another's header gives it, and that header."""
+    """By column, the value that another's header gives it, and that header.
+
+    See `qualified` for the arguments.
+    """
     columns = {column.name: column for column in layout.columns}
     values = {}
     for column, text, qualifier in qualified(header, layout, choices):
-        for choice in columns[column.qualifier].choices if column.qualifier in columns else ():
-            if re.sub(r"[\s,;]", "", PER_CENT.sub("", qualifier)).casefold() in (
-                choice,
-                f"on{choice}",
-                f"ages{choice}",
-            ):
+        if column.qualifier not in columns:
+            continue
+        said = re.sub(r"[\s,;]", "", PER_CENT.sub("", qualifier)).casefold()
+        for choice in columns[column.qualifier].choices:
+            if said in (choice, f"on{choice}", f"ages{choice}"):
                 values[column.qualifier] = choice, text
     return values
 
 
 def units_elsewhere(header: Header, labels: pd.DataFrame, uses_interval: bool) -> Iterator[Doubt]:
-    """A title, a column of units or a header that says the numbers are not what they are read as."""
+    """A title, a column of units or a header that says the numbers are not what they are read as.
+
+    Args:
+        header: the table's header. The rows above it are searched too.
+        labels: the text of the columns that are not used.
+        uses_interval: whether the CVs will come from confidence intervals.
+    """
     above = header.grid.rows[: max(header.start, 0)]
     texts = [" ".join(map(text_of, cells)).strip() for _, cells in above]
     for name, cells in labels.items():
@@ -77,20 +104,23 @@ def units_elsewhere(header: Header, labels: pd.DataFrame, uses_interval: bool) -
 
 
 def doubts_of(header: Header, layout: Layout, choices: Choices) -> Iterator[Doubt]:
-    """The qualifiers that were not understood."""
+    """The qualifiers that were not understood. See `qualified` for the arguments."""
     understood = [text for _, text in implied(header, layout, choices).values()]
-    for column, text, qualifier in qualified(header, layout, choices):
+    for column, text, whole_qualifier in qualified(header, layout, choices):
+        if text in understood:
+            continue
+        qualifier = whole_qualifier
         words = set(re.findall(r"[^\W_]+", qualifier.casefold()))
         per_cent = bool(PER_CENT.search(qualifier)) and "95" not in qualifier
         if per_cent and column.is_fraction:
+            # Such a column reads percentages, so only the rest of the qualifier is in doubt.
             qualifier = PER_CENT.sub("", qualifier).strip(" ,;")
             words -= {"percent", "per", "cent", "pct"}
             per_cent = False
-        if text in understood:
-            continue
         other_quantity = per_cent or bool(_OTHER_QUANTITY.search(qualifier.casefold()))
         strict = layout.instructions and column.name not in _NOT_NUMBERS
-        if other_quantity or (strict and not all(map(_PLAIN.fullmatch, words))):
+        is_plain = all(map(_PLAIN.fullmatch, words))
+        if other_quantity or (strict and not is_plain):
             refused = other_quantity and strict and column.name != "weight"  # Weights are rescaled.
             verb = "cannot be read as plain" if refused else "is read as plain"
             yield Doubt(

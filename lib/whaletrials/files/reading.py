@@ -22,33 +22,62 @@ Item = TypeVar("Item")
 
 
 class Doubt(NamedTuple):
-    """A reason not to trust a reading."""
+    """A reason not to trust a reading.
+
+    Attributes:
+        text: what is in doubt, and which choice settles it.
+        refused: whether the table cannot be used. Otherwise it is read with a warning.
+        placed: whether the text begins with its file.
+        rows: the rows that give rise to it. If any of them is deleted, the doubt is settled.
+    """
 
     text: str
     refused: bool = False
-    placed: bool = False  # Whether the text begins with its file.
-    rows: tuple[int, ...] = ()  # If any of these rows is deleted, the doubt is settled.
+    placed: bool = False
+    rows: tuple[int, ...] = ()
+
+    def with_source(self, source: str) -> str:
+        """The text, beginning with the name of its file, which is `source` unless it has one."""
+        return self.text if self.placed else f"{source}: {self.text}"
 
 
 @dataclass(eq=False)
 class Reading:
-    """One table, as it was read."""
+    """One table, as it was read.
 
-    source: str  # With its sheet.
+    Attributes:
+        source: its file, with any sheet.
+        what: the kind of table, such as "catch".
+        used: from each column's meaning to its header.
+        left_out: the headers of the other columns.
+        choices: what the user chose, in the short notation.
+        rows: the number of the file's rows that were used.
+        skipped: the other rows, in words.
+        other_sheets: the titles of the workbook's other sheets.
+        years: its first and last year, in words.
+        area: the label that every row has, where only one area is wanted.
+        total: what it comes to, such as "1,204 whales".
+        files: the SHA-256 of each file, by name.
+        remarks: what was assumed.
+        warnings: the doubts that the user has been told of.
+        doubts: those that the reader found. A saved result does not keep them.
+        table: a copy of what was read. A saved result does not keep it.
+    """
+
+    source: str
     what: str
-    used: dict[str, str] = field(default_factory=dict)  # From each column's meaning to its header.
-    left_out: list[str] = field(default_factory=list)  # The headers of the other columns.
+    used: dict[str, str] = field(default_factory=dict)
+    left_out: list[str] = field(default_factory=list)
     choices: list[str] = field(default_factory=list)
-    rows: int = 0  # The number of the file's rows that were used.
-    skipped: str = ""  # The other rows, in words.
+    rows: int = 0
+    skipped: str = ""
     other_sheets: list[str] = field(default_factory=list)
     years: str = ""
-    area: str = ""  # The label that every row has, where only one area is wanted.
+    area: str = ""
     total: str = ""
-    files: dict[str, str] = field(default_factory=dict)  # The SHA-256 of each file, by name.
-    remarks: list[str] = field(default_factory=list)  # What was assumed.
+    files: dict[str, str] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    # A saved result keeps neither of these.
     doubts: list[Doubt] = field(default_factory=list, repr=False)
     table: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
@@ -83,7 +112,12 @@ class Reading:
 
 
 class ByName(dict[str, Item]):
-    """Things that were made from tables, such as cases, with the accounts of those tables."""
+    """Things that were made from tables, such as cases, with the accounts of those tables.
+
+    Args:
+        items: the things, by name.
+        readings: the accounts.
+    """
 
     def __init__(self, items: Mapping[str, Item], readings: Iterable[Reading] = ()) -> None:
         super().__init__(items)
@@ -121,19 +155,21 @@ def gathered() -> Iterator[list[Reading]]:
 
 
 def attach(table: pd.DataFrame, reading: Reading) -> None:
-    """Give a table that has just been read its account, and warn of the doubts in it."""
+    """Give a `table` that has just been read its account, `reading`, and warn of the doubts in it."""
     reading.table = table.copy()
     if "year" in table and table["year"].notna().any():
-        ends = int(table["year"].min()), int(table["year"].max())
-        reading.years = "–".join(dict.fromkeys(map(str, ends)))
+        first = int(table["year"].min())
+        last = int(table["year"].max())
+        reading.years = str(first) if first == last else f"{first}–{last}"
     link = _Link(" ".join([reading.what, reading.source, *reading.choices]))
     link.reading = reading
     table.attrs["reading"] = link
     table.attrs["source"] = reading.source
-    if (readings := _gathering.get()) is not None:
+    readings = _gathering.get()
+    if readings is not None:
         readings.append(reading)
     for doubt in reading.doubts:
-        _raise_warning(reading, doubt.text if doubt.placed else f"{reading.source}: {doubt.text}")
+        _raise_warning(reading, doubt.with_source(reading.source))
 
 
 def has_reading(table: object) -> bool:
@@ -148,7 +184,7 @@ def reading_of(table: pd.DataFrame) -> Reading:
 
 
 def readings_of(thing: object) -> list[Reading]:
-    """The accounts that a table, a study, a result or any other product of tables carries."""
+    """The accounts that a `thing` carries: a table, a study, a result or any other product of tables."""
     if isinstance(thing, pd.DataFrame):
         return [reading_of(thing)] if has_reading(thing) else []
     is_ours = type(thing).__module__.startswith("whaletrials.")
@@ -156,21 +192,27 @@ def readings_of(thing: object) -> list[Reading]:
 
 
 def inherit(reading: Reading, frame: object) -> None:
-    """Pass on the files and doubts of a table that was read before, and is now given as a DataFrame."""
+    """Pass on the files and doubts of a table that was read before, and is now given as a DataFrame.
+
+    Args:
+        reading: the new account, which gains them.
+        frame: the source of the new reading. Only one that has an account passes anything on.
+    """
     if not isinstance(frame, pd.DataFrame) or not has_reading(frame):
         return
     earlier = reading_of(frame)
     reading.files |= earlier.files
+    has_every_row = len(frame) >= len(earlier.table)
     for doubt in earlier.doubts:
-        has_every_row = len(frame) >= len(earlier.table)
         if has_every_row or pd.Index(doubt.rows).isin(frame.index).all():
-            text = doubt.text if doubt.placed else f"{earlier.source}: {doubt.text}"
-            reading.doubts.append(Doubt(text, placed=True))
+            reading.doubts.append(Doubt(doubt.with_source(earlier.source), placed=True))
 
 
 def distinct(readings: Iterable[Reading]) -> list[Reading]:
-    """The accounts, without any that says just what an earlier one does."""
-    return list({repr(reading): reading for reading in dict.fromkeys(readings)}.values())
+    """The `readings`, with only one of any that say just the same."""
+    once_each = dict.fromkeys(readings)
+    by_content = {repr(reading): reading for reading in once_each}
+    return list(by_content.values())
 
 
 def remark(table: pd.DataFrame, text: str) -> None:
@@ -183,7 +225,7 @@ def remark(table: pd.DataFrame, text: str) -> None:
 
 
 def warn(table: pd.DataFrame, text: str) -> None:
-    """Note a doubt that must stand beside the answer, and raise it as a `DataWarning`."""
+    """Note a doubt about a `table` that must stand beside the answer, and raise its `text` as a warning."""
     reading = reading_of(table)
     _raise_warning(reading, f"{reading.source}: {text}")
 
@@ -195,7 +237,12 @@ def _raise_warning(reading: Reading, text: str) -> None:
 
 
 def warn_user(text: str, about: Reading | None = None) -> None:
-    """Raise a `DataWarning` from the user's own line of code."""
+    """Raise a `DataWarning` from the user's own line of code.
+
+    Args:
+        text: the message.
+        about: the account of the table that is in doubt, if the warning is about one.
+    """
     frame = inspect.currentframe()
     level = 1
     while frame and Path(frame.f_code.co_filename).is_relative_to(PACKAGE):

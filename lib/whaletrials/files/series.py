@@ -1,81 +1,40 @@
-"""Catch and survey tables, in each of the forms that people keep them."""
+"""Catch and survey tables, in each of the forms that people keep them.
 
-import contextlib
+The readers are here, with what a model then does with their tables. Their steps are in `catch_forms`
+and `survey_forms`.
+"""
+
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import MOST_YEARS, InputError
-from whaletrials.files import doubts, qualifiers, uncertainty
+from whaletrials.errors import InputError
+from whaletrials.files import catch_forms, doubts, survey_forms, uncertainty
 from whaletrials.files.choices import Choices, Source, parse_choices
-from whaletrials.files.header import Layout, find_header
-from whaletrials.files.numbers import is_blank, label, simplified, text_of
-from whaletrials.files.reading import Doubt, reading_of, remark, warn
+from whaletrials.files.keys import area_column, check_span, only_area
+from whaletrials.files.numbers import simplified
+from whaletrials.files.reading import Reading, reading_of, remark, warn
 from whaletrials.files.rows import runs_of
-from whaletrials.files.table import YEAR, Column, Scan, check_years, fail, refuse
+from whaletrials.files.table import YEAR, Column, Scan, check_years
 
-_SEXES = {
-    "female": ("f", "females", "female catch", "catch female", "catch females"),
-    "male": ("m", "males", "male catch", "catch male", "catch males"),
-    "unknown": ("u", "unk", "unsexed", "unknown sex", "sex unknown", "?"),
-}
-SEX = Column("sex", "text", ("gender",), choices={s: k for k, v in _SEXES.items() for s in (k, *v)})
-_CATCH_NAMES = ("catches", "total", "total catch", "catch total", "removals", "takes", "take",
-                "landings", "landed", "number", "n", "count", "whales", "harvest", "kill")  # fmt: skip
-_ESTIMATE_NAMES = ("n", "abundance", "abundance estimate", "estimates", "est", "nhat", "population",
-                   "population estimate", "survey estimate", "estimated abundance",
-                   "best estimate")  # fmt: skip
-_SURVEY_HEADERS = ("cv", "se", "lcl", "ucl", "lci", "uci", "95ci", "estimate", "abundance", "nhat")
+SEX = Column("sex", "text", synonyms=("gender",), choices=catch_forms.SEX_BY_SPELLING)
 HUNT = Column("hunt", "text", required=False, blank=True)
-_ZERO_MULTIPLIER = Column(
-    "zero_multiplier", synonyms=("poisson multiplier",), required=False, blank=True
-)
-_ONE_YEAR = {"a number, such as year=2023": "If every row is of one year"}
+_FEMALE_SHARE = {"female": 1.0, "male": 0.0, "unknown": 0.5}
 _MOST_AREAS_LISTED = 30
 
 
-def _area(areas: Collection[str] | None) -> Column:
-    return Column(
-        "area",
-        "text",
-        synonyms=("sub area", "region", "stratum", "small area"),
-        required=bool(areas),
-        blank=not areas,
-        choices=areas or (),
-        totalled=True,
-    )
-
-
-def _only_area(scan: Scan, areas: Collection[str] | None, sums: bool) -> str:
-    """Where one area is wanted, refuse several. Its column is then dropped, and its label returned."""
-    frame = scan.frame
-    if areas is not None or "area" not in frame:
-        return ""
-    names = frame["area"][~frame["area"].map(label).duplicated()]
-    if len(names) > 1:
-        cause = f"this is {names.iloc[1]!r} and row {names.index[0]} is {names.iloc[0]!r}"
-        error = fail(frame, names.index[1], "area", f"{cause}, but one area is needed here")
-        header = scan.headers["area"]
-        advice = doubts.several_areas(header, frame["area"], frame["year"], scan.choices, sums)
-        scan.doubts.insert(0, Doubt(f"{error} {advice}", refused=True, placed=True))
-        scan.settle()
-    del frame["area"]
-    return str(next(iter(names), ""))
-
-
 def check_same_area(catches: pd.DataFrame, surveys: pd.DataFrame) -> None:
-    """Refuse catches that are all labelled as one area, with surveys that are all of another."""
-    taken, seen = reading_of(catches), reading_of(surveys)
-    ours, theirs = (
-        {simplified(part) for part in reading.area.split("+")} for reading in (taken, seen)
-    )
-    if not (taken.area and seen.area) or ours == theirs:
+    """Refuse `catches` that are all labelled as one area, with `surveys` that are all of another."""
+    taken = reading_of(catches)
+    seen = reading_of(surveys)
+    catch_areas = {simplified(part) for part in taken.area.split("+")}
+    survey_areas = {simplified(part) for part in seen.area.split("+")}
+    if not taken.area or not seen.area or catch_areas == survey_areas:
         return
-    if _initials(taken.area) in theirs or _initials(seen.area) in ours:
+    if _initials(taken.area) in survey_areas or _initials(seen.area) in catch_areas:
         remark(catches, f"is for {taken.area!r}, which is taken to be the surveys' {seen.area!r}.")
         return
     cause = (
@@ -83,10 +42,14 @@ def check_same_area(catches: pd.DataFrame, surveys: pd.DataFrame) -> None:
         "If those are names for one area, set either label aside with the choice area=."
     )
     # Someone who has picked the rows of both tables has seen both labels.
-    if all(any("==" in word for word in reading.choices) for reading in (taken, seen)):
+    if _picks_rows(taken) and _picks_rows(seen):
         warn(catches, cause)
     else:
         raise InputError(f"{taken.source}: {cause}")
+
+
+def _picks_rows(reading: Reading) -> bool:
+    return any("==" in word for word in reading.choices)
 
 
 def _initials(name: str) -> str:
@@ -96,23 +59,20 @@ def _initials(name: str) -> str:
 
 
 def by_area(table: pd.DataFrame) -> str:
-    """Each area's label with its whales caught, or with its number of estimates."""
+    """Each area in a `table`, with its whales caught or with its number of estimates, for a message."""
     groups = table.groupby("area", sort=False)
     if "catch" in table:
-        sizes = [
-            f"{area} ({whales:,.10g} whales)" for area, whales in groups["catch"].sum().items()
-        ]
+        totals = groups["catch"].sum()
+        sizes = [f"{area} ({whales:,.10g} whales)" for area, whales in totals.items()]
     else:
-        counts = groups.size().items()
-        sizes = [f"{area} ({n:,} estimate{'' if n == 1 else 's'})" for area, n in counts]
+        sizes = [f"{area} ({_estimates(count)})" for area, count in groups.size().items()]
+    text = ", ".join(sizes[:_MOST_AREAS_LISTED])
     others = len(sizes) - _MOST_AREAS_LISTED
-    return ", ".join(sizes[:_MOST_AREAS_LISTED]) + (f" and {others:,} more" if others > 0 else "")
+    return f"{text} and {others:,} more" if others > 0 else text
 
 
-def _check_span(frame: pd.DataFrame) -> None:
-    if frame["year"].max() - frame["year"].min() > MOST_YEARS:
-        cause = f"the table spans more than the limit of {MOST_YEARS:,} years"
-        raise fail(frame, frame["year"].idxmin(), "year", cause)
+def _estimates(count: int) -> str:
+    return "1 estimate" if count == 1 else f"{count:,} estimates"
 
 
 def read_catches(
@@ -121,25 +81,36 @@ def read_catches(
     by: Sequence[Column] = (),
     *,
     sheet: str | None = None,
-    columns: Mapping[str, Any] | None = None,
-    where: Mapping[str, Any] | None = None,
+    columns: Mapping[str, object] | None = None,
+    where: Mapping[str, object] | None = None,
     sum_over: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """Catches as rows of `year`, `sex` (female, male or unknown) and `catch`.
+    """Read a series of catches, in whales a year.
 
-    The source may give one total, a column for each sex or a row for each sex. With `areas`, it
-    needs an `area` column of those names; if they are empty, any that it has is kept.
-    `by` adds further keys, such as a month.
+    The source may give one total for each year, a column for each sex, or a row for each sex.
 
-    sheet: the sheet of a workbook.
-    columns: the header of each column, as in {"catch": "Fin"}. A list is summed, and None sets a
-        column aside. A number is a constant, so {"catch": 1} counts the rows of each year. An
-        area's name takes the column that holds its catches.
-    where: the rows to keep, as in {"Area": "Iceland W"}. A list is any of them, and a slice such
-        as slice(1980, None) is a range with both of its ends.
-    sum_over: a header, such as "station", whose rows are added up within each year.
+    Args:
+        source: the path of a text file or an xlsx workbook, or a DataFrame. Choices may follow a
+            path, as in "catches.xlsx::sheet=Catches::catch=Fin".
+        areas: the names of the areas, or a dict from spellings to names. The table then needs a
+            column of areas with only those names. With an empty list, any areas that it has are
+            kept. With None, the catches must all be of one area.
+        by: further columns that tell the rows of one year apart, such as a month.
+        sheet: the sheet of a workbook.
+        columns: the header of each column, as in {"catch": "Fin"}. A list is summed, and None sets a
+            column aside. A number is a constant, so {"catch": 1} counts the rows of each year. An
+            area's name takes the column that holds its catches.
+        where: the rows to keep, as in {"Area": "Iceland W"}. A list is any of them, and a slice such
+            as slice(1980, None) is a range with both of its ends.
+        sum_over: a header or several, such as "station", whose rows are added up within each year.
+
+    Returns:
+        Rows of `year`, `sex` (female, male or unknown) and `catch` (whales in that year), with any
+        `area` and any columns of `by`. A season such as 1967/68 is dated by its later year. A year
+        with no row counts as zero. The index is the number of the row in the file.
     """
-    return _read_catches(parse_choices(source, sheet, columns, where, sum_over), areas, by)
+    choices = parse_choices(source, sheet=sheet, columns=columns, where=where, sum_over=sum_over)
+    return _read_catches(choices, areas=areas, by=by)
 
 
 def _read_catches(
@@ -148,128 +119,72 @@ def _read_catches(
     by: Sequence[Column],
     takes_ranges: bool = False,
 ) -> pd.DataFrame:
-    total = Column("catch", synonyms=_CATCH_NAMES, required=False, blank=True, adds_up=True)
-    keys = [YEAR, _area(areas), *by, replace(SEX, required=False, blank=True)]
-    amounts = [total, *(replace(total, name=s, synonyms=own[:5]) for s, own in _SEXES.items())]
-    if wide := [area for area in areas or () if choices.columns.get(area)]:
-        amounts = [Column(area, adds_up=True) for area in wide]
-        del keys[1]
-    elif choices.columns.get("catch"):  # The sexes beside it may be those of some other total.
-        amounts = [total, *(each for each in amounts[1:] if each.name in choices.columns)]
-    layout = Layout(
-        "catch",
-        keys + amounts,
-        one_of=[amount.name for amount in amounts],
-        foreign=_SURVEY_HEADERS,
-        alternatives={"year": _ONE_YEAR, "catch": {"catch=1": "If each row is one animal"}},
-    )
+    """`takes_ranges` says whether the model could have used a low and a high catch instead."""
+    # The areas whose catches the user has said are in columns of their own.
+    area_columns = [area for area in areas or () if choices.columns.get(area)]
+    keys = [YEAR] if area_columns else [YEAR, area_column(areas)]
+    keys += [*by, replace(SEX, required=False, blank=True)]
+    layout = catch_forms.layout_of_catches(choices, keys=keys, area_columns=area_columns)
     scan = Scan(choices, layout, may_be_empty=True)
-    frame = scan.frame
-    labels = scan.labels
-    scan.doubts += doubts.mixed_labels(labels, choices)
-    scan.doubts += doubts.withdrawn(labels, choices)
-    if "catch" in frame and "catch" not in choices.columns:
-        scan.doubts += doubts.other_catches(scan.headers["catch"], frame["catch"], labels, choices)
-        scan.doubts += doubts.unused_range(labels, choices) if takes_ranges else []
-    elif "female" in frame and "catch" not in frame:
-        scan.doubts += doubts.beside_the_sexes(labels, choices)
-    scan.doubts += qualifiers.units_elsewhere(scan.header, labels, uses_interval=False)
-    area = _only_area(scan, areas, sums=True)
-    _check_span(frame)
-    names = [column.name for column in keys if column.name in frame]
+    scan.doubts += catch_forms.doubts_of_catches(scan, takes_ranges=takes_ranges)
+    area = only_area(scan, areas, sums=True)
+    check_span(scan.frame)
+
+    names = [column.name for column in keys if column.name in scan.frame]
     frame = scan.keyed(names)
     if "catch" in scan.header.constants:
-        scan.doubts += doubts.counted_rows(labels, "area" in names, choices)
+        scan.doubts += doubts.counted_rows(scan.labels, has_areas="area" in names, choices=choices)
     else:
-        scan.doubts += doubts.other_places(labels.loc[frame.index], frame[names], choices)
-    if wide:
-        frame = frame.melt(names, wide, "area", "catch", ignore_index=False)
-        frame["area"] = frame["area"].map(_area(areas).value)
+        scan.doubts += doubts.other_places(scan.labels.loc[frame.index], frame[names], choices)
+    if area_columns:
+        frame = frame.melt(
+            id_vars=names,
+            value_vars=area_columns,
+            var_name="area",
+            value_name="catch",
+            ignore_index=False,
+        )
+        frame["area"] = frame["area"].map(area_column(areas).value)
         names.append("area")
-    catches = _one_row_per_sex(frame, [name for name in names if name != "sex"])
-    catches = scan.finish(catches, f"{catches['catch'].sum():,.10g} whales", area)
-    years = set(frame["year"])
-    if not years:
-        remark(catches, "has no rows: every year counts as zero.")
-    if missing := sorted(set(range(min(years, default=0), max(years, default=0))) - years):
-        gaps = runs_of(missing)
-        remark(catches, f"has no row for {gaps}: years missing from a catch series count as zero.")
+    catches = catch_forms.one_row_per_sex(frame, keys=[name for name in names if name != "sex"])
+    catches = scan.finish(catches, total=f"{catches['catch'].sum():,.10g} whales", area=area)
+    _remark_on_gaps(catches, years=set(frame["year"]))
     return catches
 
 
+def _remark_on_gaps(catches: pd.DataFrame, years: set[int]) -> None:
+    if not years:
+        remark(catches, "has no rows: every year counts as zero.")
+        return
+    missing = [year for year in range(min(years), max(years)) if year not in years]
+    if missing:
+        gaps = runs_of(missing)
+        remark(catches, f"has no row for {gaps}: years missing from a catch series count as zero.")
+
+
 def read_catch_ranges(source: Source) -> pd.DataFrame:
-    """Catches as rows of `series`, `year`, `low` and `high`. A table of plain catches will do too."""
+    """The catches in a `source`, as rows of `series`, `year`, `low` and `high`, in whales a year.
+
+    A table of plain catches will do too. Both ends of each range are then the catch.
+    """
     choices = parse_choices(source)
-    named = Column("series", "text", default="catches", groups=True)
-    forms = ("{}", "catch {}", "{} catch")
-    low, high = (
-        Column(
-            name,
-            synonyms=tuple(form.format(word) for word in words for form in forms),
-            adds_up=True,
-        )
-        for name, words in [("low", ("low", "min")), ("high", ("high", "max"))]
-    )
-    exact = Column("catch", synonyms=_CATCH_NAMES, required=False)
-    layout = Layout("catch", [YEAR, _area(None), named, low, replace(high, not_below="low"), exact])
-    if not _has_only_a_range(choices, layout):
-        by_series = [replace(named, default=None, required=False)]
+    series = Column("series", "text", default="catches", groups=True)
+    layout = catch_forms.layout_of_ranges(series)
+    if not catch_forms.has_only_a_range(choices, layout):
+        by_series = [replace(series, default=None, required=False)]
         plain = _read_catches(choices, areas=None, by=by_series, takes_ranges=True)
         return plain.assign(
-            series=plain.get("series", named.default), low=plain["catch"], high=plain["catch"]
+            series=plain.get("series", series.default), low=plain["catch"], high=plain["catch"]
         )
     scan = Scan(choices, layout)
     scan.doubts += doubts.mixed_labels(scan.labels, choices)
-    area = _only_area(scan, None, sums=True)
-    _check_span(scan.frame)
-    table = scan.keyed(["series", "year"])
-    scan.doubts += doubts.other_places(
-        scan.labels.loc[table.index], table[["series", "year"]], choices
-    )
+    area = only_area(scan, areas=None, sums=True)
+    check_span(scan.frame)
+    keys = ["series", "year"]
+    table = scan.keyed(keys)
+    scan.doubts += doubts.other_places(scan.labels.loc[table.index], table[keys], choices)
     total = f"{table['low'].sum():,.10g} to {table['high'].sum():,.10g} whales"
-    return scan.finish(table, total, area)
-
-
-def _has_only_a_range(choices: Choices, layout: Layout) -> bool:
-    with contextlib.suppress(InputError):
-        return "catch" not in find_header(choices, layout).places
-    return False
-
-
-def _one_row_per_sex(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    sexes = [sex for sex in _SEXES if sex in frame]
-    amounts = [name for name in ("catch", *sexes) if name in frame]
-    if not amounts or (sexes and "sex" in frame):
-        needs = "a column named 'catch', or else columns named 'female' and 'male'"
-        raise InputError(f"{frame.attrs['source']}: the catch table needs {needs}.")
-    if ("female" in frame) != ("male" in frame):
-        sex, other = ("female", "male") if "female" in frame else ("male", "female")
-        raise InputError(
-            f"{frame.attrs['source']}: there is a column for only one of the sexes. Choose the other, "
-            f"as {other}=HEADER, or set this one aside, as {sex}=."
-        )
-    for row in frame.index[frame[amounts].isna().all(axis=1)]:
-        raise fail(frame, row, amounts[0], "the cell is empty. Write 0 if nothing was caught")
-    # An empty cell may be a zero or a gap in the record. Only a total can say which.
-    given = frame.reindex(columns=["female", "male", "catch"]).notna()
-    for row in frame.index[(given["female"] != given["male"]) & ~given["catch"]]:
-        empty = "male" if given.at[row, "female"] else "female"
-        raise fail(frame, row, empty, "the cell is empty. Write 0 if nothing was caught")
-    if not sexes:
-        sex = frame["sex"].replace("", "unknown") if "sex" in frame else "unknown"
-        return frame.assign(sex=sex)[[*keys, "sex", "catch"]]
-    wide = frame[keys].join(frame[sexes].fillna(0.0))
-    if "catch" in frame:
-        rest = (frame["catch"] - wide[sexes].sum(axis=1)).fillna(0.0).round(9)
-        # A total may include unsexed whales, unless those have a column of their own.
-        for row in frame.index[(rest < 0) | ((rest > 0) & ("unknown" in frame))]:
-            total = frame.at[row, "catch"]
-            cause = f"the total is {total:g}, but the sexes add to {total - rest[row]:g}"
-            raise fail(frame, row, "catch", cause)
-        if rest.any():
-            wide["unknown"] = rest
-    long = wide.melt(keys, var_name="sex", value_name="catch", ignore_index=False)
-    return long.sort_values([*keys, "sex"])
+    return scan.finish(table, total=total, area=area)
 
 
 def early_end(catches: pd.DataFrame, last_year: int, supplied: Collection[int] = ()) -> str:
@@ -302,14 +217,22 @@ def remark_on_early_end(
 
 
 def catch_array(catches: pd.DataFrame, years: range, areas: Sequence[str] = ()) -> np.ndarray:
-    """catches[year, area, sex] over `years`, females first, with unsexed whales shared evenly."""
+    """The whales caught, as an array [year, area, sex]. Females come first.
+
+    Args:
+        catches: a table from `read_catches`. Whales of unknown sex are shared evenly.
+        years: those of the model. A catch in any other year is refused.
+        areas: their names, in the order of the array. With none, all catches are of one area.
+    """
     check_years(catches[catches["catch"] > 0], first=years.start, last=years.stop - 1)
     rows = catches[catches["year"].isin(years)]
-    places = rows["area"].map(list(areas).index).to_numpy(int) if areas else 0
-    female = rows["sex"].map({"female": 1.0, "male": 0.0, "unknown": 0.5}).to_numpy(float)
-    amounts = rows["catch"].to_numpy()[:, None] * np.stack([female, 1 - female], axis=1)
+    area_places = rows["area"].map(list(areas).index).to_numpy(int) if areas else 0
+    female_share = rows["sex"].map(_FEMALE_SHARE).to_numpy(float)
+    shares = np.stack([female_share, 1 - female_share], axis=1)
+    by_sex = rows["catch"].to_numpy()[:, None] * shares
     array = np.zeros((len(years), max(len(areas), 1), 2))
-    np.add.at(array, (rows["year"].to_numpy() - years[0], places), amounts)
+    year_places = rows["year"].to_numpy() - years[0]
+    np.add.at(array, (year_places, area_places), by_sex)
     return array
 
 
@@ -323,97 +246,66 @@ def read_surveys(
     needs_cv: bool = True,
     what: str = "survey",
     sheet: str | None = None,
-    columns: Mapping[str, Any] | None = None,
-    where: Mapping[str, Any] | None = None,
+    columns: Mapping[str, object] | None = None,
+    where: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
-    """Abundance estimates as rows of `year`, `estimate`, `cv` and `zero_multiplier`.
+    """Read estimates of abundance, in whales, with their uncertainty.
 
-    Uncertainty may be a CV, a standard error, a lognormal 95% interval or the standard error of
-    the logarithm, tried in that order.
-    A zero estimate has no CV; it needs the estimate that one sighting would have given, and is
-    refused unless `zeros`. `areas` and `by` are as for catches; `extra` columns are passed on.
-    Estimates may share a year if they differ. `sheet`, `columns` and `where` are as for catches.
+    Uncertainty may be a CV, a standard error, a lognormal 95% interval or the standard error of the
+    logarithm, tried in that order. Estimates may share a year if they differ. A row whose estimate
+    and uncertainty are both empty or -1 is taken as no survey.
+
+    Args:
+        source: the path of a text file or an xlsx workbook, or a DataFrame. Choices may follow a
+            path, as in "surveys.csv::estimate=Corrected N::cv=0.2".
+        areas: the names of the areas, or a dict from spellings to names. The table then needs a
+            column of areas with only those names. With an empty list, any areas that it has are
+            kept. With None, the surveys must all be of one area.
+        by: further columns that tell the rows of one year apart, such as a series.
+        extra: other columns to read and pass on.
+        zeros: whether an estimate may be zero. It then needs a `zero_multiplier`, and has no CV.
+        needs_cv: whether every estimate needs its uncertainty. If not, only a column of CVs is
+            passed on, and no other form is turned into one.
+        what: what messages call the table. Any word but "survey" may also head the estimates, and
+            "index" lets them be headed CPUE too.
+        sheet: the sheet of a workbook.
+        columns: the header of each column, as in {"estimate": "Corrected N"}. None sets a column
+            aside. A number is a constant, so {"cv": 0.2} gives every estimate that CV.
+        where: the rows to keep, as in {"Area": "Iceland W"}. A list is any of them, and a slice such
+            as slice(1980, None) is a range with both of its ends.
+
+    Returns:
+        Rows of `year`, `estimate` (whales), `cv` (a fraction, so 0.2 is 20%) and `zero_multiplier`
+        (the whales that one sighting would have given, or nan), with any `area` and any columns of
+        `by` and `extra`. The index is the number of the row in the file.
     """
-    choices = parse_choices(source, sheet, columns, where)
+    choices = parse_choices(source, sheet=sheet, columns=columns, where=where)
     is_index = what == "index"
-    other_names = {"survey": [], "index": ["index", "cpue"]}.get(what, [what])
-    names = (*_ESTIMATE_NAMES, *other_names)
-    if is_index and choices.columns.get("index") and "estimate" not in choices.columns:
-        renamed = {
-            "estimate" if name == "index" else name: to for name, to in choices.columns.items()
-        }
-        choices = replace(choices, columns=renamed)
-    chosen = [column for column in uncertainty.COLUMNS if choices.columns.get(column.name)]
-    aside = [column for column in uncertainty.COLUMNS if choices.columns.get(column.name) == []]
-    forms = chosen + aside if chosen else uncertainty.COLUMNS
-    layout = Layout(
-        what,
-        [
-            YEAR,
-            _area(areas),
-            *by,
-            Column("estimate", synonyms=names),
-            *forms,
-            _ZERO_MULTIPLIER,
-            *extra,
-        ],
-        one_of=uncertainty.FORMS if needs_cv else (),
-        alternatives={
-            "year": _ONE_YEAR,
-            "cv": uncertainty.ALTERNATIVES,
-            "estimate": {"series=columns": "If each series has a column"} if is_index else {},
-        },
+    if is_index:
+        choices = survey_forms.with_index_as_estimate(choices)
+    key_columns = [YEAR, area_column(areas), *by]
+    layout = survey_forms.layout_of_surveys(
+        choices, keys=key_columns, extra=extra, what=what, needs_cv=needs_cv
     )
-    scan = Scan(choices, layout, is_placeholder=_is_no_survey)
-    keys = [
-        name for name in ("year", "area", *(column.name for column in by)) if name in scan.frame
-    ]
-    scan.doubts += _doubts_of_surveys(scan, keys, is_index)
-    area = _only_area(scan, areas, sums=False)
-    _check_span(scan.frame)
+    scan = Scan(choices, layout, is_placeholder=survey_forms.is_no_survey)
+    keys = [column.name for column in key_columns if column.name in scan.frame]
+    scan.doubts += survey_forms.doubts_of_surveys(scan, keys=keys, is_index=is_index)
+    area = only_area(scan, areas, sums=False)
+    check_span(scan.frame)
+
     frame = scan.keyed([*keys, "estimate"])
     frame["cv"] = uncertainty.cvs_of(frame) if needs_cv else frame.get("cv", np.nan)
     frame["zero_multiplier"] = frame.get("zero_multiplier", np.nan)
-    zero = frame["estimate"] == 0
-    refuse(frame, zero & (not zeros), "estimate", "this model cannot use a zero")
-    cause = "a zero needs a zero_multiplier, the estimate that one sighting would have given"
-    refuse(frame, zero & ~(frame["zero_multiplier"] > 0), "estimate", cause)
-    frame = frame.drop(columns=list(uncertainty.FORMS[1:]), errors="ignore")
-    total = f"{len(frame):,} estimate{'' if len(frame) == 1 else 's'}"
+    survey_forms.check_zeros(frame, allowed=zeros)
+    other_forms = [form for form in uncertainty.FORMS if form != "cv"]
+    frame = frame.drop(columns=other_forms, errors="ignore")
+
     if is_index and "series" in frame:
         total = f"{frame['series'].nunique()} series, {len(frame):,} points"
-    frame = scan.finish(frame, total, area)
+    else:
+        total = _estimates(len(frame))
+    frame = scan.finish(frame, total=total, area=area)
     if empty := scan.rows.skipped.get("no estimate"):
         rows = runs_of(empty, most=12)
         remark(frame, f"has no estimate in these rows, which are taken as no survey: {rows}.")
     return frame
-
-
-def _doubts_of_surveys(scan: Scan, keys: list[str], is_index: bool) -> list[Doubt]:
-    labels = scan.labels
-    choices = scan.choices
-    found = list(doubts.mixed_labels(labels, choices))
-    places = doubts.other_places(labels, scan.frame[keys], choices)
-    found += uncertainty.contradictions(scan.frame)
-    if is_index:
-        found += [doubt for doubt in places if doubt.refused]
-        found += doubts.merged_series(labels, scan.frame[keys], choices)
-    else:
-        found += places
-        uses_interval = not {"cv", "se"} & set(scan.frame)
-        found += qualifiers.units_elsewhere(scan.header, labels, uses_interval)
-    if "estimate" not in choices.columns:
-        found += doubts.other_estimates(scan.headers["estimate"], labels, choices)
-    if not any(choices.columns.get(form) for form in uncertainty.FORMS):
-        found += doubts.other_cvs(labels, choices)
-        if header := scan.headers.get("se"):
-            as_logs = choices.advice(f"log_se={header}")
-            advice = f"If they are those of logarithms, say so, as in {as_logs}. If not, choose se={header}."
-            found += uncertainty.errors_of_logs(scan.frame, advice)
-    return found + list(doubts.withdrawn(labels, choices))
-
-
-def _is_no_survey(cells: dict[str, Any]) -> bool:
-    """Whether a row has neither an estimate nor its uncertainty. The IWC's programs write -1."""
-    given = (cells[name] for name in ("estimate", *uncertainty.FORMS) if name in cells)
-    return all(is_blank(cell) or re.fullmatch(r"[-−]1([.,]0*)?", text_of(cell)) for cell in given)

@@ -12,7 +12,8 @@ from whaletrials.errors import InputError
 
 BUNDLED = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent.parent
 FOLDERS = ("notebooks", "data")
-report_folders: list[Path] = []  # Set by a `Report`.
+# The other folders from which a relative path may start. A `Report` sets them.
+report_folders: list[Path] = []
 
 
 def workspace(start: Path | None = None) -> Path:
@@ -26,15 +27,31 @@ def workspace(start: Path | None = None) -> Path:
 
 
 def data_path(name: str) -> Path:
-    """A bundled table, such as "fin/catches.csv": the working copy's, if that has one."""
-    own = workspace() / "data" / name
-    return own if own.exists() else BUNDLED / "data" / name
+    """The path of a table that comes with whaletrials, to give to a reader such as `read_catches`.
+
+    If your working copy has a file of that name, the path is that of your file. The working copy is
+    the nearest folder, at or above the current one, that holds `notebooks/` and `data/`.
+
+    Args:
+        name: the file's path within `data/`, such as "fin/catches.csv". The README beside each
+            table gives its source, its columns and their units.
+
+    Returns:
+        The full path. The file is not opened, so a wrong name is noticed only when it is read.
+    """
+    in_working_copy = workspace() / "data" / name
+    if in_working_copy.exists():
+        return in_working_copy
+    return BUNDLED / "data" / name
 
 
 def located(path: Path) -> Path:
-    """Where a path leads. In a report, a relative one may start from the current folder, that in which
-    the command was typed, the working copy or the notebook's folder. So it means the same however the
-    notebook is run."""
+    """Where a user's `path` leads.
+
+    In a report, a relative one may start from the current folder, that in which the command was typed,
+    the working copy or the notebook's folder. So it means the same however the notebook is run. It is
+    refused if it leads to two files that differ.
+    """
     path = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib raises on a name like ~$a.xlsx)
     folders = [Path(), *report_folders]
     if typed_in := os.environ.get("WHALETRIALS_TYPED_IN"):
@@ -47,7 +64,7 @@ def located(path: Path) -> Path:
             raise InputError(
                 f"{path} could be {places[0].absolute()} or {other}. Give its full path."
             )
-    return next(iter(places), path)
+    return places[0] if places else path
 
 
 def shown(path: Path) -> str:
