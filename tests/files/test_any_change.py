@@ -18,7 +18,7 @@ from whaletrials.files.reading import gathered
 from whaletrials.files.series import read_catch_ranges
 from whaletrials.multistock import settings as study_settings
 from whaletrials.multistock import tables, variants
-from whaletrials.onestock import inputs as own_stock
+from whaletrials.onestock import tables as own_stock
 from whaletrials.studies.atlantic_minke import management
 from whaletrials.studies.atlantic_minke import trials as atlantic
 from whaletrials.studies.fin import hypotheses
