@@ -316,3 +316,31 @@ def test_advice_and_paths_suit_windows(monkeypatch, tmp_path):
 
     monkeypatch.setattr(workspace.os.path, "relpath", across_drives)
     assert workspace.relative(tmp_path) == str(tmp_path)
+
+
+def test_a_row_with_a_mistyped_year_is_never_skipped_as_a_total(file):
+    # The last row would even pass for the sum of the others.
+    source = file("area,year,catch\nTotal,2000,1\nTotal,2001,2\nTotal,20o2,3")
+    with pytest.raises(wt.InputError, match=r"row 4, column 'year': '20o2' is not a year"):
+        wt.read_catches(source)
+
+
+def test_a_column_of_units_that_says_thousands_is_a_doubt(file):
+    with pytest.warns(wt.DataWarning, match="'thousands', but its numbers are read as whole"):
+        wt.read_surveys(file("year,estimate,cv,Units\n2000,12,0.2,thousands"))
+    assert len(wt.read_surveys(file("year,estimate,cv,Units\n2000,12,0.2,whales"))) == 1
+
+
+def test_a_doubt_lasts_until_its_own_row_is_deleted(file):
+    source = file("year,estimate,cv,notes\n2000,90,0.2,\n2001,80,0.2,withdrawn\n2002,70,0.2,")
+    with pytest.warns(wt.DataWarning, match="row 3 is used"):
+        surveys = wt.read_surveys(source)
+    with pytest.warns(wt.DataWarning, match="row 3 is used"):
+        wt.read_surveys(surveys[surveys["year"] != 2002])
+    assert len(wt.read_surveys(surveys[surveys["year"] != 2001])) == 2
+
+
+def test_a_whale_that_was_seen_on_no_days_of_a_year_is_no_sighting(file):
+    seen = wt.read_sightings(file("whale,year,days seen\nA,2000,1\nA,2001,0\nB,2001,3"))
+    assert seen.to_numpy().tolist() == [["A", 2000], ["B", 2001]]
+    assert reading_of(seen).skipped == "3 (not seen)"

@@ -88,6 +88,21 @@ def test_any_change_to_the_data_changes_the_key():
     assert len({fingerprint(thing) for thing in things} - {None}) == len(things)
 
 
+def test_the_same_values_for_other_years_have_another_key():
+    catches = pd.DataFrame({"catch": [10.0, 20.0]}, index=[2000, 2001])
+    later = catches.set_axis([2001, 2002])
+    assert fingerprint(catches) == fingerprint(catches.copy()) != fingerprint(later)
+    assert fingerprint(catches["catch"]) != fingerprint(later["catch"])
+
+
+def test_what_a_function_of_the_library_encloses_is_part_of_its_key():
+    source = "def harvest(rate):\n    return lambda whales: rate * whales"
+    library = {"__name__": tasks.__name__}
+    exec(compile(source, tasks.__file__, "exec"), library)
+    low, low_again, high = (fingerprint(library["harvest"](rate)) for rate in (0.01, 0.01, 0.02))
+    assert low == low_again != high
+
+
 class Wrapper:
     def __init__(self):
         functools.update_wrapper(self, pbr)
