@@ -170,7 +170,9 @@ class _Sorter:
             self.rows.skip(number, "the header again")
             return
         padding = [""] * (len(self.header.texts) - len(cells))
-        row = (number, [*cells, *padding])
+        if padding:
+            cells = [*cells, *padding]
+        row = (number, cells)
         padded_texts = texts + padding
         is_total = self._is_total(row, padded_texts)
         is_note = not is_total and self._is_note(row, padded_texts)
