@@ -138,7 +138,7 @@ def test_a_sweep_goes_on_past_failures_which_leave_the_last_good_report(capsys, 
     ]
     assert "2 of 3 failed" in capsys.readouterr().err
 
-    def full(*_):
+    def full(*_, **options):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(build.html, "render", full)

@@ -18,7 +18,7 @@ from PIL import Image
 
 import whaletrials as wt
 from whaletrials.cli import main
-from whaletrials.reporting import build, execute, exports, folder, rerun, tables
+from whaletrials.reporting import batch, build, execute, exports, folder, rerun, tables
 
 CELLS = {
     "parameters": "size: float = 1  # How many.\nflag: bool = True\nrule: list[str] = []",
@@ -270,9 +270,9 @@ def test_a_sweep_with_one_set_left_removes_the_page_of_the_last_sweep(path):
     for run in runs:
         result = wt.Result(pd.DataFrame({"statistic": ["total"], "value": 1.0}))
         result.save(Path("reports", run.folder))
-    build._gather(runs, Path("reports"))
+    batch._gather(runs, Path("reports"))
     assert Path("reports/small-sweep.html").exists()
-    build._gather(runs[:1], Path("reports"))
+    batch._gather(runs[:1], Path("reports"))
     assert not Path("reports/small-sweep.html").exists()
 
 

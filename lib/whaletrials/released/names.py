@@ -18,6 +18,9 @@ MOVED_MODULES: dict[str, tuple[str, ...]] = {
 
 # Modules that remain. For each, the modules that now hold some of its names, and those names.
 MOVED_NAMES: dict[str, dict[str, tuple[str, ...]]] = {
+    "reporting.plots": {
+        "released.plots": ("agreement",),
+    },
     "studies.atlantic_minke": {
         "released.atlantic_minke": (
             "Conditioning",

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from html import escape
-from typing import Any
 
 from IPython.display import display
 
@@ -20,12 +19,25 @@ _STYLES = {
 
 
 def show(html: str, place: str = "") -> None:
-    """`place` is "top" for what the rendered page puts beside its title, or "lab" to leave it out."""
-    display({"text/html": html}, raw=True, metadata={"whaletrials": place} if place else {})
+    """Show some HTML as an output of the running cell.
+
+    Args:
+        html: the markup, with any text in it already escaped.
+        place: where the rendered page puts it. With "top" it is beside the title, with "lab" it is left
+            out, and with "" it stays with its cell.
+    """
+    metadata = {"whaletrials": place} if place else {}
+    display({"text/html": html}, raw=True, metadata=metadata)
 
 
 def show_box(kind: str, html: str, place: str = "top") -> None:
-    """An "answer" or a "warning"."""
+    """Show a coloured box.
+
+    Args:
+        kind: "answer" or "warning".
+        html: the paragraph in it.
+        place: where the rendered page puts it, as for `show`.
+    """
     show(f'<div class="{kind}" style="{_STYLES[kind]}"><p>{html}</p></div>', place)
 
 
@@ -38,16 +50,25 @@ class WarningBoxes:
     def __init__(self) -> None:
         self.doubted: list[Reading] = []
         self._usual: Callable[..., None] = warnings.showwarning
-        if isinstance(self._usual, WarningBoxes):
+        if isinstance(self._usual, WarningBoxes):  # The set-up cell has been run before.
             self._usual = self._usual._usual
         if session.shell():
             warnings.showwarning = self
 
-    def __call__(self, message: Any, category: type[Warning], *place: Any, **options: Any) -> None:
-        """Show a warning, as `warnings.showwarning` does."""
+    def __call__(
+        self, message: Warning | str, category: type[Warning], *place: object, **options: object
+    ) -> None:
+        """Show a warning, as `warnings.showwarning` does.
+
+        Args:
+            message: the warning, or its text.
+            category: its class. All but a `DataWarning` are shown as usual.
+            *place: the file and the line that raised it.
+            **options: any more arguments of `warnings.showwarning`.
+        """
         if not issubclass(category, DataWarning):
             self._usual(message, category, *place, **options)
             return
-        show_box("warning", f"⚠ {escape(str(message))}", "lab")
+        show_box("warning", f"⚠ {escape(str(message))}", place="lab")
         if reading := getattr(message, "reading", None):
             self.doubted.append(reading)

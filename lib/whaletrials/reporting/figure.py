@@ -5,12 +5,13 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 
 import matplotlib as mpl
 import seaborn as sns
 from IPython.lib.pretty import RepresentationPrinter
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
@@ -25,23 +26,67 @@ from whaletrials.reporting.figure_summary import summary
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31"]
 MARKERS = "osD^vPX*"
-INK, GREY = "#222222", "#888888"
-_WIDTH_INCHES, _DOTS_PER_INCH = 8.6, 150
+INK = "#222222"
+GREY = "#888888"
+MOST_PANELS = 24  # Of a figure whose panels the user has not chosen.
+_DASHES = ("-", "--", "-.")
+_WIDTH_INCHES = 8.6
+_MARGIN_INCHES = 0.5  # Added to the height of the panels.
+_DOTS_PER_INCH = 150
+_SCREEN_PIXELS_PER_INCH = 96
+_LETTERS_ACROSS_LEGEND = 90
+_LETTERS_FOR_SYMBOL = 9  # The room that an entry of a legend takes besides its label.
 _MISSING_GLYPH = r"Glyph \d+ .* missing"
+
+# Which panels have the same axis: all, none, or those in a row or a column.
+Sharing: TypeAlias = bool | Literal["none", "all", "row", "col"]
+
+
+class GridOptions(TypedDict, total=False):
+    """The less usual options of matplotlib's `subplots`.
+
+    Attributes:
+        width_ratios: the relative width of each column of panels.
+        height_ratios: the relative height of each row.
+        subplot_kw: options for making each panel.
+        gridspec_kw: options for the grid, such as the gaps between panels.
+    """
+
+    width_ratios: Sequence[float] | None
+    height_ratios: Sequence[float] | None
+    subplot_kw: dict[str, Any] | None
+    gridspec_kw: dict[str, Any] | None
+
+
+def colour_of(index: int) -> str:
+    """The colour of the series at this `index`. After the last colour they begin again."""
+    return COLOURS[index % len(COLOURS)]
+
+
+def marker_of(index: int) -> str:
+    """The marker of the series at this `index`. After the last marker they begin again."""
+    return MARKERS[index % len(MARKERS)]
 
 
 def line(index: int) -> dict[str, Any]:
-    """The style of a `band`'s nth series. Dashes tell series apart when colours cannot."""
-    return {"colour": COLOURS[index % len(COLOURS)], "linestyle": ("-", "--", "-.")[index % 3]}
+    """The style of a line, for `band(ax, values, **line(index))`.
+
+    Dashes tell series apart when colours cannot.
+
+    Args:
+        index: the place of the series among those of its figure, counted from 0.
+    """
+    return {"colour": colour_of(index), "linestyle": _DASHES[index % len(_DASHES)]}
 
 
 def mark(index: int, size: float = 5) -> dict[str, Any]:
-    """The style of the nth series of points."""
-    return {
-        "color": COLOURS[index % len(COLOURS)],
-        "marker": MARKERS[index % len(MARKERS)],
-        "markersize": size,
-    }
+    """The style of a series of points, for `ax.plot(x, y, **mark(index))`.
+
+    Args:
+        index: the place of the series among those of its figure, counted from 0.
+        size: the width of a marker, in printer's points.
+    """
+    return {"color": colour_of(index), "marker": marker_of(index), "markersize": size}
 
 
 def use_style() -> None:
@@ -85,7 +130,8 @@ def _label_logarithms_plainly(axis: Axis) -> None:
     axis.set_major_formatter(plain)
     if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
         low, high = sorted(axis.get_view_interval())
-        axis.set_minor_formatter(plain if high < 8 * low else NullFormatter())
+        is_short = high < 8 * low  # It may then have no major tick at all.
+        axis.set_minor_formatter(plain if is_short else NullFormatter())
 
 
 def _is_latex(text: str) -> bool:
@@ -99,7 +145,7 @@ def _is_latex(text: str) -> bool:
 
 
 def picture(figure: Figure) -> dict[str, str]:
-    """A figure by MIME type. If its font lacks a letter it is SVG, and the browser finds one."""
+    """A `figure` by MIME type. If its font lacks a letter it is SVG, and the browser finds one."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", _MISSING_GLYPH)
         image = png(figure)
@@ -109,12 +155,18 @@ def picture(figure: Figure) -> dict[str, str]:
 
 
 def print_summary(figure: Figure, printer: RepresentationPrinter, _cycle: bool) -> None:
-    """Give IPython a figure's summary as its plain text, which is what nbval compares."""
+    """Give IPython a figure's summary as its plain text, which is what nbval compares.
+
+    Args:
+        figure: the one that a cell shows.
+        printer: where IPython collects the text.
+        _cycle: whether the object holds itself, which a figure's summary need not know.
+    """
     printer.text(summary(figure))
 
 
 def svg(figure: Figure) -> str:
-    """A figure as vectors, with its text as text."""
+    """A `figure` as vectors, with its text as text."""
     text = io.StringIO()
     _settle_text(figure)
     figure.savefig(text, format="svg", metadata={"Date": None}, facecolor="white")
@@ -123,14 +175,24 @@ def svg(figure: Figure) -> str:
 
 
 def png(figure: Figure) -> bytes:
-    """A figure as a small PNG. A palette of 256 colours takes a third of the space."""
-    raw, packed = io.BytesIO(), io.BytesIO()
+    """A figure as a small PNG. A palette of 256 colours takes a third of the space.
+
+    Args:
+        figure: it keeps its present layout from then on.
+    """
+    raw = io.BytesIO()
     _settle_text(figure)
     figure.savefig(raw, format="tiff", dpi=_DOTS_PER_INCH, facecolor="white")
     figure.set_layout_engine("none")  # Laying out is most of the cost of drawing it again.
     image = Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    packed = io.BytesIO()
     image.save(packed, "png")
     return packed.getvalue()
+
+
+def width_on_screen(figure: Figure) -> int:
+    """How wide a browser should show a `figure`, in pixels."""
+    return round(figure.get_figwidth() * _SCREEN_PIXELS_PER_INCH)
 
 
 class Plot(Figure):
@@ -139,12 +201,12 @@ class Plot(Figure):
     _repr_pretty_ = print_summary
 
     def draw(self, renderer: RendererBase) -> None:
-        """Draw it, with any dollar signs in its labels as they were written."""
+        """Draw it with this `renderer`, and with any dollar signs in its labels as they were written."""
         _settle_text(self)
         super().draw(renderer)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        return png(self), {"width": round(self.get_figwidth() * 96)}
+        return png(self), {"width": width_on_screen(self)}
 
 
 def panels(
@@ -154,42 +216,76 @@ def panels(
     *,
     x: str = "",
     y: str = "",
-    **sharing: Any,
+    sharex: Sharing = False,
+    sharey: Sharing = False,
+    **grid: Unpack[GridOptions],
 ) -> tuple[Figure, list[Axes]]:
-    """A page-wide figure with a panel for each title, in rows `height` inches high.
+    """An empty figure as wide as the page, and a list of its panels, row by row.
 
-    `x` and `y` label the axes of all the panels at once. `sharex` and `sharey` are passed on.
+    Args:
+        titles: one for each panel, or else the number of panels.
+        columns: the most panels in a row.
+        height: of a row of panels, in inches.
+        x: the label of the x axes. It goes under the lowest panel of each column.
+        y: the label of the y axes. It is written once.
+        sharex: whether the panels have the same x axis. With "row" or "col", only those in line do.
+        sharey: the same for the y axis.
+        **grid: `width_ratios`, `height_ratios`, `subplot_kw` or `gridspec_kw`, for matplotlib's
+            `subplots`.
     """
     use_style()
     names = [""] * titles if isinstance(titles, int) else list(titles)
     columns = min(columns, len(names))
     rows = math.ceil(len(names) / columns)
-    figure = Plot(figsize=(_WIDTH_INCHES, height * rows + 0.5), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    figure = Plot(figsize=(_WIDTH_INCHES, height * rows + _MARGIN_INCHES), layout="constrained")
+    whole_grid = figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey, **grid)
+    axes = list(whole_grid.flat)
     for spare in axes[len(names) :]:
         spare.remove()
-    for place, (ax, name) in enumerate(zip(axes, names, strict=False)):
+    axes = axes[: len(names)]
+
+    for place, (ax, name) in enumerate(zip(axes, names, strict=True)):
         ax.set_title(str(name))
-        if place + columns >= len(names):
+        is_lowest = place + columns >= len(names)
+        if is_lowest:
             ax.set_xlabel(x)
             ax.tick_params(labelbottom=True)
     if y and rows > 1:
         figure.supylabel(y)
     else:
         axes[0].set_ylabel(y)
-    return figure, axes[: len(names)]
+    return figure, axes
+
+
+def row_height(panel_count: int) -> float:
+    """The height in inches that suits a figure of lines with this `panel_count`."""
+    return 3.2 if panel_count < 3 else 2.3
 
 
 def legend(figure: Figure, columns: int = 4) -> None:
-    """One legend above the panels, for everything labelled in any of them."""
-    entries: dict[str, Any] = {}
+    """Put one legend above the panels, for everything that is labelled in any of them.
+
+    Args:
+        figure: any legends that it has are removed.
+        columns: the most entries in a row.
+    """
+    symbols: dict[str, Artist] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
-        entries |= {k: v for k, v in zip(labels, handles, strict=True) if k not in entries}
-        if own := ax.get_legend():
-            own.remove()
+        in_panel = dict(zip(labels, handles, strict=True))
+        for label, handle in in_panel.items():
+            symbols.setdefault(label, handle)
+        if panel_legend := ax.get_legend():
+            panel_legend.remove()
     figure.legends.clear()
-    if entries:
-        box = figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
-        for mark in box.get_lines():
-            mark.set_markersize(max(mark.get_markersize(), 5))  # Or its colour cannot be told.
+    if not symbols:
+        return
+    box = figure.legend(symbols.values(), symbols, loc="outside upper center", ncols=columns)
+    for symbol in box.get_lines():
+        symbol.set_markersize(max(symbol.get_markersize(), 5))  # Or its colour cannot be told.
+
+
+def legend_columns(labels: Iterable[object]) -> int:
+    """How many entries with these `labels` fit across the page."""
+    longest = max(len(str(label)) for label in labels)
+    return max(1, _LETTERS_ACROSS_LEGEND // (_LETTERS_FOR_SYMBOL + longest))

@@ -16,11 +16,11 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 LEAD = "A figure of "
-_LEAST_RISE = 1.27
+_LEAST_RISE = 1.27  # A series whose mean grows by this factor always gets another fingerprint.
 
 
 def summary(figure: Figure) -> str:
-    """The number of series in a figure, and a fingerprint of their values and its annotations."""
+    """The number of series in a `figure`, and a fingerprint of their values and its annotations."""
     series = [numbers for ax in figure.axes for numbers in rounded_series(ax)]
     annotations = [text.get_text() for ax in figure.axes for text in ax.texts]
     fingerprint = hashlib.sha256(repr((series, annotations)).encode()).hexdigest()
@@ -28,7 +28,7 @@ def summary(figure: Figure) -> str:
 
 
 def rounded_series(ax: Axes) -> list[list[str]]:
-    """For each series of a panel, its rounded moments along both axes."""
+    """For each series of the panel `ax`, its rounded moments along both axes."""
     series = [np.asarray(line.get_xydata(), dtype=float).reshape(-1, 2) for line in ax.lines]
     series += [_points(drawn) for drawn in ax.collections if not isinstance(drawn, QuadMesh)]
     if ax.patches:
@@ -75,9 +75,11 @@ def _moments(
     numbers = numbers.clip(low, high)
     if scale == "log":
         numbers = np.log10(numbers)
-        low, high = math.log10(low), math.log10(high)
+        low = math.log10(low)
+        high = math.log10(high)
     span = high - low or abs(high) or 1.0
-    step = 10.0 ** (math.floor(round(math.log10(span), 6)) - 1)
+    magnitude = math.floor(round(math.log10(span), 6))
+    step = 10.0 ** (magnitude - 1)
     moments = [numbers.mean(), numbers.std()]
     if along is not None and along.std() > 1e-6 * abs(along).max():
         moments.append(np.mean(numbers * (along - along.mean()) / along.std()))

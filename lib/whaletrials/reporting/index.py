@@ -18,36 +18,56 @@ _SUBJECTS = {
     "Methods": ("yield_curves",),
 }
 _HEADING = "<h1>whaletrials reports</h1>"
-
-
-def _card(name: str, run: dict[str, Any]) -> str:
-    doubts = len(run.get("warnings", []))
-    return (
-        f'<div class="card"><h3><a href="{quote(name)}/report.html">'
-        f"{escape(run.get('title', name))}</a></h3><p>{escape(run.get('answer', ''))}</p>"
-        f'<p class="small">{f"⚠ Read its warnings ({doubts}) · " if doubts else ""}{escape(name)} · '
-        f'<a href="{quote(name)}/statistics.csv">statistics.csv</a></p></div>\n'
-    )
+_INTRODUCTION = (
+    '<p>The <a href="validation.html">validation page</a> compares these with the papers, '
+    'and the <a href="glossary.html">glossary</a> explains their terms.</p>'
+)
 
 
 def write_index(out: Path) -> None:
-    """Link every report in the folder, with its answer, and the page that validates them."""
+    """Link every report in the folder `out`, with its answer, and the page that validates them."""
     with folder.lock(out):
-        pages = sorted(out.glob("[!.]*/report.html"))
-        runs = {page.parent: run for page in pages if (run := folder.run_of(page.parent))}
-        left = dict(runs)
-        body = (
-            '<p>The <a href="validation.html">validation page</a> compares these with the papers, '
-        )
-        body += 'and the <a href="glossary.html">glossary</a> explains their terms.</p>'
-        for subject, names in [*_SUBJECTS.items(), ("Other reports", ())]:
-            own = [p for name in names for p in left if left[p].get("report") == name]
-            if cards := "".join(_card(p.name, left.pop(p)) for p in (own if names else list(left))):
-                body += f"<h2>{subject}</h2>{cards}"
-        glossary = html.markdown((BUNDLED / "docs/glossary.md").read_text(encoding="utf-8"))
-        for name, text, mark in [
-            ("index", html.page("Reports", _HEADING + body), _HEADING),
-            ("validation", validation_page(list(runs)), TITLE),
-            ("glossary", html.page("Glossary", glossary), "<title>Glossary</title>"),
-        ]:
-            folder.write_own(out / f"{name}.html", text, mark, html.MARK)
+        runs = {}
+        for page in sorted(out.glob("[!.]*/report.html")):
+            if run := folder.run_of(page.parent):
+                runs[page.parent] = run
+        index = html.page("Reports", _HEADING + _INTRODUCTION + _cards_by_subject(runs))
+        terms = html.markdown((BUNDLED / "docs/glossary.md").read_text(encoding="utf-8"))
+        validation = validation_page(list(runs))
+        glossary = html.page("Glossary", terms)
+        folder.write_own(out / "index.html", index, _HEADING, html.MARK)
+        folder.write_own(out / "validation.html", validation, TITLE, html.MARK)
+        folder.write_own(out / "glossary.html", glossary, "<title>Glossary</title>", html.MARK)
+
+
+def _cards_by_subject(runs: dict[Path, dict[str, Any]]) -> str:
+    """A section for each subject that has reports. `runs` holds the `run.json` of each folder."""
+    unplaced = list(runs)
+    by_subject = {}
+    for subject, names in _SUBJECTS.items():
+        paths = []
+        for name in names:
+            paths += [path for path in unplaced if runs[path].get("report") == name]
+        by_subject[subject] = paths
+        unplaced = [path for path in unplaced if path not in paths]
+    by_subject["Other reports"] = unplaced
+
+    sections = ""
+    for subject, paths in by_subject.items():
+        if paths:
+            cards = "".join(_card(path.name, runs[path]) for path in paths)
+            sections += f"<h2>{subject}</h2>{cards}"
+    return sections
+
+
+def _card(name: str, run: dict[str, Any]) -> str:
+    """A report's title and answer, with links to its page and its statistics."""
+    title = escape(run.get("title", name))
+    answer = escape(run.get("answer", ""))
+    warning_count = len(run.get("warnings", []))
+    caution = f"⚠ Read its warnings ({warning_count}) · " if warning_count else ""
+    return (
+        f'<div class="card"><h3><a href="{quote(name)}/report.html">{title}</a></h3><p>{answer}</p>'
+        f'<p class="small">{caution}{escape(name)} · '
+        f'<a href="{quote(name)}/statistics.csv">statistics.csv</a></p></div>\n'
+    )

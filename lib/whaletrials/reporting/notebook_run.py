@@ -8,7 +8,7 @@ from typing import Any
 from nbformat import NotebookNode
 
 from whaletrials.files import published
-from whaletrials.reporting import parameters, provenance, session
+from whaletrials.reporting import cell_code, parameters, provenance, session, value_texts
 from whaletrials.reporting.transcript import Execution, NotWhole, transcript
 from whaletrials.reporting.working_copy import notebooks
 
@@ -19,15 +19,22 @@ def is_by_command() -> bool:
 
 
 def _running() -> Execution | None:
+    """The run of the present cell. Under the command there is no need to keep track of cells."""
     cells_run = None if is_by_command() else transcript()
     return cells_run.running if cells_run else None
 
 
 class NotebookRun:
-    """It begins in the set-up cell, which follows the parameters.
+    """One run of a notebook. It begins in the set-up cell, which follows the parameters.
 
-    declared: the parameters, as the notebook's file declares them.
-    values: those that they had when the run began.
+    Args:
+        name: the report's, by which the parameters that it was published with are found.
+        namespace: the notebook's variables.
+
+    Attributes:
+        declared: the parameters, as the notebook's file declares them.
+        values: those that they had when the run began.
+        is_full: whether the command was given `--full`.
     """
 
     def __init__(self, name: str, namespace: dict[str, Any]) -> None:
@@ -74,34 +81,35 @@ class NotebookRun:
         """The parameters that have been given other values since the set-up cell was run."""
         if self._after_set_up is None:
             return []
-        changed = [
-            name
-            for name, value in self._current_values().items()
-            if not parameters.same(value, self._after_set_up.get(name))
-            and not parameters.same(value, self.values.get(name))
-        ]
+        changed = []
+        for name, value in self._current_values().items():
+            accepted = [self._after_set_up.get(name), self.values.get(name)]
+            if not any(value_texts.same(value, earlier) for earlier in accepted):
+                changed.append(name)
         if not changed:
             return []
         sources = list(self._namespace.get("_ih", []))
         if self._set_up and (cells_run := transcript()):  # nbval keeps no history.
             sources = [execution.source for execution in cells_run.executions]
-        reused = session.loop_variables(sources)
+        reused = cell_code.loop_variables(sources)
         return [name for name in changed if name not in reused]
 
     def changed(self) -> set[str]:
         """The parameters whose values are not those that the report was published with."""
-        usual = {name: parameter.default for name, parameter in self.declared.items()} | self._paper
+        defaults = {name: parameter.default for name, parameter in self.declared.items()}
+        usual = defaults | self._paper
         given = {
-            name for name, value in self.values.items() if not parameters.same(value, usual[name])
+            name for name, value in self.values.items() if not value_texts.same(value, usual[name])
         }
         return given | set(self.changed_late())
 
     def is_users_choice(self, name: str) -> bool:
-        """Whether a parameter has been changed, other than by `--full`."""
+        """Whether the parameter with this `name` has been changed, other than by `--full`."""
         if name not in self.changed():
             return False
-        by_full = self.is_full and name in self.declared
-        return not (by_full and parameters.same(self.values[name], self.declared[name].full))
+        if self.is_full and name in self.declared:
+            return not value_texts.same(self.values[name], self.declared[name].full)
+        return True
 
     def finish(self) -> None:
         """Mark the running cell as the run's last."""
@@ -117,21 +125,23 @@ class NotebookRun:
         return self._finished is not None
 
     def whole(self, path: Path) -> NotebookNode:
-        """The notebook as it was run. Raises `NotWhole` unless each cell ran once, from the top."""
+        """The notebook at `path` as it was run. Raises `NotWhole` unless each cell ran once, in order."""
         cells_run = transcript()
         assert cells_run and self._set_up and self._finished
         for name, default in self._saved_defaults().items():
             known = self._defaults_at_finish.get(name, default), self.values.get(name, default)
-            if not any(parameters.same(default, value) for value in known):
+            if not any(value_texts.same(default, value) for value in known):
                 raise NotWhole(f"{name} has been edited since the run")
         return cells_run.whole_run(path, self._set_up, self._finished)
 
     def _path_in_lab(self) -> Path | None:
         """Only an editor that says which cell it is running can run a cell out of turn."""
-        return session.notebook_path() if self._finished and self._finished.identity else None
+        if self._finished and self._finished.identity:
+            return session.notebook_path()
+        return None
 
     def fault(self) -> str:
-        """Why what has been run is not the whole notebook, once, from top to bottom."""
+        """Why what has been run is not the whole notebook, once, from top to bottom. It is empty if it is."""
         try:
             if path := self._path_in_lab():
                 self.whole(path)
@@ -142,7 +152,7 @@ class NotebookRun:
     def has_unsaved_code(self) -> bool:
         """Whether a whole run rests on code that neither its file nor its command has."""
         untyped = [
-            name for name, value in self.values.items() if not parameters.can_be_typed(value)
+            name for name, value in self.values.items() if not value_texts.can_be_typed(value)
         ]
         saved = self._saved_declarations()
         if any(name in saved and not saved[name].computed for name in untyped):
@@ -152,7 +162,10 @@ class NotebookRun:
             return False
         sources = {cell["source"].strip() for cell in parameters.cells(path)}
         edited = [cell for cell in self.whole(path).cells if cell.source.strip() not in sources]
-        return any(untyped or "parameters" not in cell.metadata.get("tags", []) for cell in edited)
+        # An edit to the parameters cell is in the command, so long as every value can be typed.
+        if untyped:
+            return bool(edited)
+        return any("parameters" not in cell.metadata.get("tags", []) for cell in edited)
 
     def name(self) -> str:
         """What the command calls this notebook."""
@@ -162,4 +175,4 @@ class NotebookRun:
         """The command that repeats the run, with the notebook as it is saved now."""
         saved = self._saved_declarations()
         declared = {name: parameter for name, parameter in saved.items() if name in self.values}
-        return parameters.command(self.name(), declared, self.values, self.is_full)
+        return parameters.command(self.name(), declared, values=self.values, full=self.is_full)

@@ -18,57 +18,80 @@ from typing import Any
 
 from whaletrials.errors import InputError, as_list
 from whaletrials.files.workspace import quoted
+from whaletrials.reporting.value_texts import as_text, can_be_typed
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 _WORDS = {"int": "a whole number", "float": "a number", "bool": "true or false", "str": "text"}
+_JSON_STARTS = ('["', "[{", "[[", '{"')
+_BAR_OUTSIDE_BRACKETS = r"\|(?![^\[]*\])"
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One declaration."""
+    """One declaration in the cell tagged `parameters`.
+
+    Attributes:
+        name: of the variable.
+        kind: its type as text, such as "list[str]" or "float | None".
+        default: the value in the notebook, or None if that is computed.
+        full: its value under `--full`.
+        meaning: its comment.
+        computed: whether the notebook must be run to know its default.
+    """
 
     name: str
     kind: str
     default: Any
     full: Any
     meaning: str
-    computed: bool = False  # Whether the notebook must be run to know its default.
+    computed: bool = False
 
-    def convert(self, value: Any) -> Any:
-        """Text from the command line, or a value from YAML, as the declared type."""
+    def convert(self, value: object) -> object:
+        """A `value` from the command line or from YAML, as the declared type."""
         try:
-            return _either(value, self.kind)
+            return _as_first_that_fits(value, self.kind)
         except ValueError:
             wanted = _WORDS.get(self.kind.removesuffix(" | None"), f"of type {self.kind}")
             raise InputError(f"Parameter {self.name} must be {wanted}, not {value!r}.") from None
 
 
-def _either(value: Any, union: str) -> Any:
-    kinds = [kind.strip() for kind in re.split(r"\|(?![^\[]*\])", union)]
+def _as_first_that_fits(value: object, union: str) -> object:
+    """A value as one of the types of a union such as "int | str". It raises ValueError if none fits."""
+    kinds = [kind.strip() for kind in re.split(_BAR_OUTSIDE_BRACKETS, union)]
     if "None" in kinds and str(value).casefold() in ("none", "null", ""):
         return None
     for kind in kinds:
         with contextlib.suppress(ValueError, KeyError, TypeError):
-            return _convert(value, kind)
+            return _as_kind(value, kind)
     raise ValueError
 
 
-def _convert(value: Any, kind: str) -> Any:
+def _as_kind(value: object, kind: str) -> object:
+    """A value as one type, such as "int" or "list[str]"."""
     outer, _, inner = kind.removesuffix("]").partition("[")
-    if isinstance(value, str) and value[:2] in ('["', "[{", "[[", '{"') and outer != "str":
+    if isinstance(value, str) and value.startswith(_JSON_STARTS) and outer != "str":
         value = json.loads(value)
     if outer == "list" and not isinstance(value, dict):
-        return [_either(item, inner) for item in as_list(value)]
+        return [_as_first_that_fits(item, inner) for item in as_list(value)]
     if outer == "dict":
-        if isinstance(value, str):
-            value = dict(pair.split("=", 1) for pair in as_list(value))
-        return {str(k): _either(v, inner.partition(",")[2]) for k, v in dict(value).items()}
-    return _scalar(value, outer)
+        _, _, kind_of_items = inner.partition(",")
+        return _as_dict(value, kind_of_items)
+    return _as_scalar(value, outer)
 
 
-def _scalar(value: Any, kind: str) -> Any:
-    if kind == "None" or (kind in _WORDS and (value is None or isinstance(value, list | dict))):
+def _as_dict(value: object, kind_of_items: str) -> dict[str, object]:
+    """A dictionary, which may be typed as "a=1,b=2". Its keys are always text."""
+    pairs: Any = value  # If this holds no pairs, `dict` raises the error that says so.
+    if isinstance(value, str):
+        pairs = [pair.split("=", 1) for pair in as_list(value)]
+    return {str(key): _as_first_that_fits(item, kind_of_items) for key, item in dict(pairs).items()}
+
+
+def _as_scalar(value: object, kind: str) -> object:
+    """A single value. For a type that is not known here, it is left as it is."""
+    is_single = value is not None and not isinstance(value, list | dict)
+    if kind == "None" or (kind in _WORDS and not is_single):
         raise TypeError
     if kind == "bool":
         return _TRUTH[str(value).casefold()]
@@ -81,12 +104,12 @@ def _scalar(value: Any, kind: str) -> Any:
 
 
 def cells(path: Path) -> list[dict[str, Any]]:
-    """A notebook's cells, each with its `source` as one string and its `tags`."""
+    """The cells of the notebook at `path`, each with its `source` as one string and its `tags`."""
     try:
-        found = json.loads(path.read_text(encoding="utf-8-sig"))["cells"]
+        notebook = json.loads(path.read_text(encoding="utf-8-sig"))
         return [
             cell | {"source": "".join(cell["source"]), "tags": cell["metadata"].get("tags", [])}
-            for cell in found
+            for cell in notebook["cells"]
         ]
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
@@ -95,144 +118,144 @@ def cells(path: Path) -> list[dict[str, Any]]:
 
 
 def title(path: Path) -> str:
-    """A notebook's first heading."""
+    """The first heading of the notebook at `path`, or else the name of its file."""
     texts = "\n".join(cell["source"] for cell in cells(path) if cell["cell_type"] == "markdown")
     heading = re.search(r"^# +(.+)", texts, re.MULTILINE)
     return heading[1] if heading else path.stem
 
 
 def declared(path: Path) -> dict[str, Parameter]:
-    """The parameters that a notebook declares."""
+    """The parameters that the notebook at `path` declares, by name."""
     source = next((cell["source"] for cell in cells(path) if "parameters" in cell["tags"]), "")
-    found, done = dict[str, Parameter](), 0
+    parameters: dict[str, Parameter] = {}
+    lines_read = 0
     try:
-        tokens = tokenize.generate_tokens(io.StringIO(source).readline)
-        comments = {t.start[0]: t.string[1:].strip() for t in tokens if t.type == tokenize.COMMENT}
-        for node in ast.parse(source).body:
-            end = node.end_lineno or node.lineno
-            comment = " ".join(text for line, text in comments.items() if done < line <= end)
-            done = end
-            if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
-                for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
-                    name = ast.unparse(target)
-                    found[name] = _parameter(name, node, comment, found.get(name))
+        comments = _comments_by_line(source)
+        for statement in ast.parse(source).body:
+            # A statement has every comment since the statement before it.
+            last_line = statement.end_lineno or statement.lineno
+            texts = [text for line, text in comments.items() if lines_read < line <= last_line]
+            lines_read = last_line
+            if not isinstance(statement, ast.Assign | ast.AnnAssign):
+                continue
+            for name in _names_set_by(statement):
+                parameters[name] = _parameter(
+                    name, statement, comment=" ".join(texts), earlier=parameters.get(name)
+                )
     except (SyntaxError, ValueError, tokenize.TokenError):
-        raise InputError(f"{path}: the parameters cell cannot be read after line {done}.") from None
-    return found
+        raise InputError(
+            f"{path}: the parameters cell cannot be read after line {lines_read}."
+        ) from None
+    return parameters
 
 
-def _parameter(name: str, node: Any, comment: str, earlier: Parameter | None) -> Parameter:
-    """A value that is computed, such as a DataFrame or a function, is not known until it is run."""
+def _comments_by_line(source: str) -> dict[int, str]:
+    comments = {}
+    for token in tokenize.generate_tokens(io.StringIO(source).readline):
+        if token.type == tokenize.COMMENT:
+            line, _ = token.start
+            comments[line] = token.string.removeprefix("#").strip()
+    return comments
+
+
+def _names_set_by(statement: ast.Assign | ast.AnnAssign) -> list[str]:
+    if statement.value is None:  # It gives only a type.
+        return []
+    targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+    return [ast.unparse(target) for target in targets]
+
+
+def _parameter(
+    name: str, statement: ast.Assign | ast.AnnAssign, comment: str, earlier: Parameter | None
+) -> Parameter:
+    """One that is set a second time keeps its `earlier` type and meaning, unless it is given new ones."""
+    assert statement.value is not None
     try:
-        default, computed = ast.literal_eval(node.value), False
-    except ValueError:
-        default, computed = None, True
-    kind = earlier.kind if earlier else _kind_of(default)
-    meaning, _, full = comment.partition("[full:")
+        default = ast.literal_eval(statement.value)
+        computed = False
+    except ValueError:  # A value such as a DataFrame or a function is not known until it is run.
+        default = None
+        computed = True
+
+    if isinstance(statement, ast.AnnAssign):
+        kind = _spelt(statement.annotation)
+    elif earlier:
+        kind = earlier.kind
+    else:
+        kind = _kind_of(default)
+
+    meaning, _, full_text = comment.partition("[full:")
+    meaning = meaning.strip()
+    if earlier and not meaning:
+        meaning = earlier.meaning
+    full = ast.literal_eval(full_text.strip().removesuffix("]")) if full_text else default
     return Parameter(
-        name,
-        _spelt(node.annotation) if isinstance(node, ast.AnnAssign) else kind,
-        default,
-        ast.literal_eval(full.strip().removesuffix("]")) if full else default,
-        meaning.strip() or (earlier.meaning if earlier else ""),
-        computed=computed,
+        name=name, kind=kind, default=default, full=full, meaning=meaning, computed=computed
     )
 
 
 def _spelt(annotation: ast.expr) -> str:
     """A type as text, with `Optional` and `Union` written as bars."""
     if isinstance(annotation, ast.Subscript):
-        if ast.unparse(annotation.value) == "Optional":
+        outer = ast.unparse(annotation.value)
+        if outer == "Optional":
             return f"{_spelt(annotation.slice)} | None"
-        if ast.unparse(annotation.value) == "Union" and isinstance(annotation.slice, ast.Tuple):
-            return " | ".join(map(_spelt, annotation.slice.elts))
+        if outer == "Union" and isinstance(annotation.slice, ast.Tuple):
+            return " | ".join(_spelt(member) for member in annotation.slice.elts)
     return ast.unparse(annotation)
 
 
-def _kind_of(default: Any) -> str:
+def _kind_of(default: object) -> str:
+    """The type of a parameter that declares none."""
     if isinstance(default, list | tuple):
-        return f"list[{_kind_of(default[0]) if default else 'str'}]"
-    return "int | float | str | None" if default is None else type(default).__name__
-
-
-def _as_builtin(value: Any) -> Any:
-    """A number or an array of numpy's, or a range, as Python's own number or list."""
-    if type(value).__module__ == "numpy" and hasattr(value, "tolist"):
-        return value.tolist()
-    return list(value) if isinstance(value, range) else value
-
-
-def as_text(value: Any) -> str:
-    """A value as `-p` takes it."""
-    value = _as_builtin(value)
-    if isinstance(value, list | tuple):
-        texts = [as_text(item) for item in value]
-        plain = all(re.fullmatch(r"[^,\[\]'\"]+", text) for text in texts)
-        return ",".join(texts) if plain else json.dumps(value, default=as_text)
-    if isinstance(value, dict):
-        return json.dumps(value, default=as_text) if value else ""
-    if value is None or isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, str | int | float | Path):
-        return str(value)
-    return f"<{getattr(value, '__name__', type(value).__name__)}>"
-
-
-def as_plain(value: Any) -> Any:
-    """A value as `run.json` holds it."""
-    if isinstance(value, list | tuple):
-        return [as_plain(item) for item in value]
-    return value if isinstance(value, str | float | int | dict | None) else as_text(value)
-
-
-def same(value: Any, usual: Any) -> bool:
-    """Whether a value says the same as a default, however it was typed."""
-
-    def items(given: Any) -> list[str]:
-        found = []
-        for item in as_list(as_text(given)):
-            with contextlib.suppress(ValueError):
-                item = repr(float(item))
-            found.append(item.casefold())
-        return found
-
-    return items(value) == items(usual)
-
-
-def can_be_typed(value: Any) -> bool:
-    """Whether `-p` can give this value. It cannot give a function or a DataFrame."""
-    value = _as_builtin(value)
-    if isinstance(value, dict):
-        return all(map(can_be_typed, value.values()))
-    if isinstance(value, list | tuple):
-        return all(map(can_be_typed, value))
-    return isinstance(value, str | int | float | Path | None)
+        kind_of_items = _kind_of(default[0]) if default else "str"
+        return f"list[{kind_of_items}]"
+    if default is None:
+        return "int | float | str | None"
+    return type(default).__name__
 
 
 def command(name: str, parameters: dict[str, Parameter], values: dict[str, Any], full: bool) -> str:
-    """The command that repeats a run. A value that cannot be typed must be saved in the notebook."""
-    words = ["whaletrials", "report", name, *(["--full"] if full else [])]
+    """The command that repeats a run. A value that cannot be typed must be saved in the notebook.
+
+    Args:
+        name: the report's, or the path of its notebook.
+        parameters: as the notebook declares them.
+        values: those of the run, by name. Only the ones that are not the notebook's are written.
+        full: whether the run was made with `--full`.
+    """
+    words = ["whaletrials", "report", name]
+    if full:
+        words.append("--full")
     for parameter in parameters.values():
         value = values[parameter.name]
         usual = as_text(parameter.full if full else parameter.default)
-        if can_be_typed(value) and as_text(value) != usual and _takes(parameter, value):
+        if can_be_typed(value) and as_text(value) != usual and _survives_typing(parameter, value):
             words += ["-p", f"{parameter.name}={as_text(value)}"]
-    return " ".join(map(quoted, words))
+    return " ".join(quoted(word) for word in words)
 
 
-def _takes(parameter: Parameter, value: Any) -> bool:
+def _survives_typing(parameter: Parameter, value: object) -> bool:
     """The type of a computed default is not known, so `-p` may give it back as something else."""
     if not parameter.computed:
         return True
-    with contextlib.suppress(InputError):
+    try:
         return bool(parameter.convert(as_text(value)) == value)
-    return False
+    except InputError:
+        return False
 
 
-def from_papermill(parameter: Parameter, value: Any) -> Any:
-    """Plain papermill passes the words false and none as text, which Python would take for true."""
-    kinds = parameter.kind.split(" | ")
+def from_papermill(parameter: Parameter, value: object) -> object:
+    """Plain papermill passes the words false and none as text, which Python would take for true.
+
+    Args:
+        parameter: its declaration.
+        value: what the notebook was given. Only such a word is converted.
+    """
     if not isinstance(value, str) or parameter.computed or value == parameter.default:
         return value
+    kinds = parameter.kind.split(" | ")
     means_none = "None" in kinds and value.casefold() in ("none", "null")
-    return parameter.convert(value) if means_none or kinds[0] == "bool" else value
+    if means_none or kinds[0] == "bool":
+        return parameter.convert(value)
+    return value

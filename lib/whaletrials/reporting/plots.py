@@ -1,22 +1,26 @@
-"""The few kinds of figure that the reports share."""
+"""The few kinds of figure that the reports share, each drawn from a tidy table.
+
+As in seaborn, `hue` names a column whose labels get a colour each, and `col` names one whose labels get
+a panel each. To draw a figure of your own, begin with `panels`, add to them with `band`, `estimates`,
+`zeh` or matplotlib, and end with `legend`.
+"""
 
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from whaletrials.errors import InputError, choose_one
 from whaletrials.reporting.figure import COLOURS as COLOURS
 from whaletrials.reporting.figure import GREY as GREY
 from whaletrials.reporting.figure import INK as INK
 from whaletrials.reporting.figure import MARKERS as MARKERS
+from whaletrials.reporting.figure import MOST_PANELS, GridOptions, Sharing, row_height
 from whaletrials.reporting.figure import Plot as Plot
 from whaletrials.reporting.figure import legend as legend
 from whaletrials.reporting.figure import line as line
@@ -24,62 +28,20 @@ from whaletrials.reporting.figure import mark as mark
 from whaletrials.reporting.figure import panels as panels
 from whaletrials.reporting.figure import png as png
 from whaletrials.reporting.figure import use_style as use_style
+from whaletrials.reporting.one_panel import NORMAL_95
+from whaletrials.reporting.one_panel import band as band
+from whaletrials.reporting.one_panel import estimates as estimates
+from whaletrials.reporting.one_panel import zeh as zeh
+from whaletrials.reporting.overview import COMPARED as COMPARED
+from whaletrials.reporting.overview import overview as overview
 from whaletrials.reporting.tables import heading
-from whaletrials.results.agreement import compared
-from whaletrials.trials.statistics import BANDS, percentiles
+from whaletrials.results.tidy import percentile_name
+from whaletrials.trials.statistics import BANDS
 
-COMPARED = "compared_run"  # The dimension along which runs are overlaid.
-_MOST_PANELS = 24
-
-
-def band(
-    ax: Axes, values: xr.DataArray, label: str | None = None, colour: str = COLOURS[0], **style: Any
-) -> None:
-    """A median line within a band, along the one other dimension of `values`.
-
-    `values` has a `percentile` dimension, whose ends make the band; or a `replicate` one, for a
-    band from 5% to 95%; or neither, for a line alone.
-    """
-    spread = next((name for name in ("percentile", "replicate") if name in values.dims), None)
-    along = next(name for name in values.dims if name != spread)
-    array = values.transpose(along, ...).to_numpy()
-    if spread:
-        middle = (
-            1 if spread == "replicate" or array.shape[1] == 3 else list(values[spread]).index(50)
-        )
-        low, array, high = (percentiles(array) if spread == "replicate" else array).T[
-            [0, middle, -1]
-        ]
-        ax.fill_between(values[along], low, high, color=colour, alpha=0.2, linewidth=0)
-    ax.plot(values[along], array, color=colour, label=label, **style)
-
-
-def estimates(
-    ax: Axes, surveys: pd.DataFrame, label: str = "Survey, 95% interval", colour: str = INK
-) -> None:
-    """Survey estimates (`year`, `estimate`, `cv`) with their lognormal intervals."""
-    value = surveys["estimate"].to_numpy(float)
-    factor = np.exp(1.96 * np.sqrt(np.log1p(surveys["cv"].fillna(0).to_numpy(float) ** 2)))
-    errors = [value - value / factor, value * factor - value]
-    style: dict[str, Any] = {"markersize": 3.2, "elinewidth": 0.8, "color": colour, "zorder": 3}
-    ax.errorbar(surveys["year"], value, errors, fmt="o", label=label, **style)
-
-
-def zeh(ax: Axes, statistics: pd.DataFrame, name: str, along: str, hue: str | None = None) -> None:
-    """A Zeh plot: `name_p50` as a mark on a bar from `name_p5` to `name_p95`, for each `along`."""
-    places = {label: place for place, label in enumerate(statistics[along].dropna().unique())}
-    groups = list(statistics.groupby(hue, sort=False)) if hue else [(None, statistics)]
-    for index, (label, rows) in enumerate(groups):
-        wide = rows.pivot(index=along, columns="statistic", values="value")
-        shift = (index - (len(groups) - 1) / 2) * 0.7 / len(groups)
-        x = np.array([places[each] for each in wide.index]) + shift
-        colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
-        ax.vlines(x, wide[f"{name}_p5"], wide[f"{name}_p95"], color=colour, linewidth=2, alpha=0.55)
-        ax.plot(x, wide[f"{name}_p50"], marker, color=colour, markersize=4, label=label)
-    slanted = sum(len(str(label)) + 1 for label in places) > 100 * ax.get_position().width
-    ax.set_xticks(list(places.values()), [str(label) for label in places], rotation=90 * slanted)
-    ax.set_xlim(-0.6, len(places) - 0.4)
-    ax.grid(False, axis="x")
+_MOST_BINS = 16
+_LETTERS_IN_NARROW_TITLE = 20
+_CELLS_ACROSS_PAGE = 24
+_KEYS_OF_FIT = ("trial", "case", "hypothesis", "model")  # Those that tell one fit from another.
 
 
 def zehs(
@@ -87,37 +49,68 @@ def zehs(
     titles: Mapping[str, str],
     along: str,
     hue: str | None = None,
-    **options: Any,
+    *,
+    columns: int = 3,
+    height: float = 2.2,
+    x: str = "",
+    y: str = "",
+    sharex: Sharing = True,
+    sharey: Sharing = False,
+    **grid: Unpack[GridOptions],
 ) -> Figure:
-    """A `zeh` plot for each statistic in `titles`, under the title that it maps to."""
-    options = {"height": 2.2, "sharex": True} | options
-    figure, axes = panels(list(titles.values()), **options)
+    """A Zeh plot of each of several statistics: its medians, on bars from 5% to 95%.
+
+    Args:
+        statistics: rows of a result's `statistics`.
+        titles: the title of a panel for each statistic, which is named without its percentile, as in
+            `{"final_depletion": "Final depletion"}`.
+        along: the key whose labels go along the x axis, such as "trial".
+        hue: a key whose labels get a colour each, such as "rule".
+        columns: the most panels in a row.
+        height: of a row of panels, in inches.
+        x: the label of the x axes.
+        y: the label of the y axes.
+        sharex: whether the panels have the same x axis. With "row" or "col", only those in line do.
+        sharey: the same for the y axis.
+        **grid: matplotlib's other options for a grid, as for `panels`.
+    """
+    figure, axes = panels(
+        list(titles.values()), columns, height, x=x, y=y, sharex=sharex, sharey=sharey, **grid
+    )
     for ax, name in zip(axes, titles, strict=True):
-        own = statistics["statistic"].isin([f"{name}_p{percent}" for percent in BANDS])
-        zeh(ax, statistics[own], name, along, hue)
+        wanted = [f"{name}_{percentile_name(percent)}" for percent in BANDS]
+        rows = statistics[statistics["statistic"].isin(wanted)]
+        zeh(ax, rows, name=name, along=along, hue=hue)
         ax.set_ylim(0, None)
-    legend(figure, 5)
+    legend(figure, columns=5)
     return figure
 
 
-def _short(names: Iterable[str]) -> list[str]:
-    """Titles that fit a panel a quarter of the page wide."""
-    return [textwrap.fill(heading(str(name).removeprefix("the ")), 20) for name in names]
-
-
 def histograms(table: pd.DataFrame, hue: str | None = None, col: str = "parameter") -> Figure:
-    """The spread of `value` in a panel for each `col`, with an outline for each `hue`."""
-    groups = {
-        name: own for name, own in table.groupby(col, sort=False) if own["value"].nunique() > 1
+    """The spread of the draws of each parameter. One that does not vary gets no panel.
+
+    Args:
+        table: a row for each draw, with its `value`.
+        hue: a column whose labels get an outline each, such as "trial".
+        col: the column whose labels get a panel each.
+    """
+    varying = {
+        name: draws
+        for name, draws in table.groupby(col, sort=False)
+        if draws["value"].nunique() > 1
     }
-    figure, axes = panels(_short(groups) or 1, 4, 1.45, y="Share of draws")
-    styles = {label: line(i) for i, label in enumerate(table[hue].unique() if hue else [None])}
-    for ax, panel in zip(axes, groups.values(), strict=False):
-        edges = np.histogram_bin_edges(panel["value"], min(16, panel["value"].nunique()))
-        for label, rows in panel.groupby(hue, sort=False) if hue else [(None, panel)]:
-            colour, dashes = styles[label].values()
-            shares = np.histogram(rows["value"], edges)[0] / len(rows)
-            ax.stairs(shares, edges, color=colour, ls=dashes, lw=1.3, label=label)
+    figure, axes = panels(_narrow_titles(varying) or 1, columns=4, height=1.45, y="Share of draws")
+    styles = _line_styles(table, hue)
+    for ax, draws in zip(axes, varying.values(), strict=False):
+        bins = min(_MOST_BINS, draws["value"].nunique())
+        edges = np.histogram_bin_edges(draws["value"], bins)
+        for label, rows in _series_of(draws, hue):
+            style = styles[label]
+            counts, _ = np.histogram(rows["value"], edges)
+            shares = counts / len(rows)
+            ax.stairs(
+                shares, edges, color=style["colour"], ls=style["linestyle"], lw=1.3, label=label
+            )
         ax.set_yticks([])
         ax.locator_params("x", nbins=3)
     legend(figure)
@@ -130,38 +123,36 @@ def heatmaps(
     columns: str,
     col: str | None = None,
     fmt: str = ".2f",
-    **style: Any,
+    **style: object,
 ) -> Figure:
-    """A tidy table's `value` as numbers on a coloured grid, in a panel for each `col`.
+    """Numbers on a coloured grid. Labels keep the order that they have in the table.
 
-    `style` goes to seaborn's `heatmap`.
+    Args:
+        table: a row for each cell of a grid, with its `value`.
+        rows: the column whose labels go down a grid.
+        columns: the column whose labels go across it.
+        col: a column whose labels get a panel each.
+        fmt: how a number is written, such as ".0%".
+        **style: for seaborn's `heatmap`, such as `cmap`, `vmin` and `vmax`.
     """
-    groups = dict(list(table.groupby(col, sort=False))) if col else {"": table}
-    order = {name: table[name].unique() for name in (rows, columns)}
-    across = max(1, min(3, 24 // len(order[columns])))
-    figure, axes = panels(list(groups), across, 0.7 + 0.21 * len(order[rows]))
+    by_title = _by_panel(table, col)
+    row_labels = table[rows].unique()
+    column_labels = table[columns].unique()
+    grids_that_fit = _CELLS_ACROSS_PAGE // len(column_labels)
+    figure, axes = panels(
+        list(by_title), columns=max(1, min(3, grids_that_fit)), height=0.7 + 0.21 * len(row_labels)
+    )
     style = {"cmap": "Blues", "annot_kws": {"size": 7}, "linewidths": 0.5, "cbar": False} | style
-    for ax, panel in zip(axes, groups.values(), strict=True):
-        wide = panel.pivot(index=rows, columns=columns, values="value").reindex(order[rows])
-        wide = wide.reindex(columns=order[columns]).dropna(how="all").dropna(how="all", axis=1)
+    for ax, cells in zip(axes, by_title.values(), strict=True):
+        wide = cells.pivot(index=rows, columns=columns, values="value")
+        wide = wide.reindex(row_labels).reindex(columns=column_labels)
+        wide = wide.dropna(how="all").dropna(how="all", axis="columns")
         sns.heatmap(wide, ax=ax, annot=True, fmt=fmt, xticklabels=True, yticklabels=True, **style)
         ax.set(xlabel="", ylabel="")
         ax.tick_params(length=0, labelsize=8)
         ax.tick_params("y", rotation=0)
-        ax.grid(False)
+        ax.grid(visible=False)
     return figure
-
-
-def agreement(ax: Axes, statistics: pd.DataFrame, label: str | None = None) -> None:
-    """Our values against the published ones, with any beyond their allowance marked."""
-    rows = compared(statistics)
-    missed = ~rows["agrees"]
-    ax.axline((rows["published"].mean(),) * 2, slope=1, color=GREY, linewidth=0.8)
-    ax.plot(rows["published"][~missed], rows["value"][~missed], "o", ms=3.5, alpha=0.7, label=label)
-    if missed.any():
-        beyond = rows[missed]
-        ax.plot(beyond["published"], beyond["value"], "X", c=COLOURS[1], label="Beyond allowance")
-    ax.set(xlabel="Published", ylabel="This run")
 
 
 def bands(
@@ -170,97 +161,133 @@ def bands(
     col: str | None = None,
     y: str = "",
     surveys: pd.DataFrame | None = None,
-    **options: Any,
+    *,
+    columns: int = 3,
+    height: float | None = None,
+    sharex: Sharing = False,
+    sharey: Sharing = False,
+    **grid: Unpack[GridOptions],
 ) -> Figure:
-    """Lines by year from a table of `Result.frame`, each within its band if it has percentiles.
+    """Lines by year, each within its band if it has percentiles.
 
-    There is a colour for each `hue` and a panel for each `col`. `options` go to `panels`.
-    Each row of `surveys` is drawn in the panel that its own `col` names.
+    Args:
+        table: from `Result.frame`. It has a column of years, and then `value` or percentiles. The line is
+            `p50`, and the band runs from the first percentile to the last.
+        hue: a column whose labels get a colour each, such as "variant".
+        col: a column whose labels get a panel each, such as "trial".
+        y: the label of the y axes.
+        surveys: a table of `year`, `estimate` (whales) and `cv`, to draw over the lines. With `col`, it
+            must have that column too, which says in which panel a row belongs.
+        columns: the most panels in a row.
+        height: of a row of panels, in inches. By default it suits their number.
+        sharex: whether the panels have the same x axis. With "row" or "col", only those in line do.
+        sharey: the same for the y axis.
+        **grid: matplotlib's other options for a grid, as for `panels`.
     """
-    x = next(name for name in table if "year" in name)
-    ends = [name for name in table if re.fullmatch(r"p[\d_]+", name)]
-    groups = dict(list(table.groupby(col, sort=False))) if col else {"": table}
-    styles = {label: line(i) for i, label in enumerate(table[hue].unique() if hue else [None])}
-    options.setdefault("height", 3.2 if len(groups) < 3 else 2.3)
-    figure, axes = panels(list(groups), x="Year", y=y, **options)
-    for ax, (title, panel) in zip(axes, groups.items(), strict=True):
-        for label, rows in panel.groupby(hue, sort=False) if hue else [(None, panel)]:
-            colour, dashes = styles[label].values()
-            if ends:
-                ax.fill_between(
-                    rows[x], rows[ends[0]], rows[ends[-1]], color=colour, alpha=0.15, lw=0
-                )
-            ax.plot(rows[x], rows["p50" if ends else "value"], dashes, color=colour, label=label)
-        if surveys is not None and len(seen := surveys[surveys[col] == title] if col else surveys):
-            estimates(ax, seen)
+    year = next(name for name in table if "year" in name)
+    percentiles = [name for name in table if re.fullmatch(r"p[\d_]+", name)]
+    middle = "p50" if percentiles else "value"
+    by_title = _by_panel(table, col)
+    styles = _line_styles(table, hue)
+    if height is None:
+        height = row_height(len(by_title))
+    figure, axes = panels(
+        list(by_title), columns, height, x="Year", y=y, sharex=sharex, sharey=sharey, **grid
+    )
+    for ax, (title, in_panel) in zip(axes, by_title.items(), strict=True):
+        for label, rows in _series_of(in_panel, hue):
+            colour = styles[label]["colour"]
+            if percentiles:
+                low = rows[percentiles[0]]
+                high = rows[percentiles[-1]]
+                ax.fill_between(rows[year], low, high, color=colour, alpha=0.15, lw=0)
+            ax.plot(rows[year], rows[middle], styles[label]["linestyle"], color=colour, label=label)
+        if surveys is not None:
+            surveys_here = surveys[surveys[col] == title] if col else surveys
+            if len(surveys_here):
+                estimates(ax, surveys_here)
         ax.locator_params("x", integer=True, nbins=5)
+    # Setting a limit fixes it for every panel that shares the axis, so this waits until all are drawn.
     for ax in axes:
         ax.set_ylim(min(0, ax.dataLim.y0), None)
-    legend(figure, 5)
+    legend(figure, columns=5)
     return figure
 
 
 def residuals(table: pd.DataFrame) -> Figure:
-    """Standardised residuals by year, from `Result.frame("residuals")`: a panel for each series."""
-    keys = [name for name in ("trial", "case", "hypothesis", "model") if name in table]
-    fits = (
-        table[keys].astype(str).agg(" ".join, axis="columns")
-        if keys
-        else pd.Series("", table.index)
-    )
-    failing = table.groupby("series", sort=False)["fails"].any()
-    names = list(failing.sort_values(ascending=False, kind="stable").index[:_MOST_PANELS])
+    """Standardised residuals by year, in a panel for each data series.
+
+    Series that fail the check of fit come first, and are drawn as crosses. At most 24 series are drawn,
+    and the first 8 fits.
+
+    Args:
+        table: from `Result.frame("residuals")`.
+    """
+    fit_of_row = _names_of_fits(table)
+    fits = fit_of_row.unique()[: len(COLOURS)]
+    fails = table.groupby("series", sort=False)["fails"].any()
+    failing_first = fails.sort_values(ascending=False, kind="stable")
+    names = list(failing_first.index[:MOST_PANELS])
     figure, axes = panels(
-        _short(names), 4, 2.4 if len(names) < 4 else 1.5, y="Standardised residual", sharey=True
+        _narrow_titles(names),
+        columns=4,
+        height=2.4 if len(names) < 4 else 1.5,
+        y="Standardised residual",
+        sharey=True,
     )
     for ax, name in zip(axes, names, strict=True):
-        ax.axhspan(-1.96, 1.96, color="#eeeeee", lw=0, zorder=0)
+        ax.axhspan(-NORMAL_95, NORMAL_95, color="#eeeeee", lw=0, zorder=0)
         ax.axhline(0, color=GREY, lw=0.8)
-        for index, fit in enumerate(fits.unique()[: len(COLOURS)]):
-            rows = table[(table["series"] == name) & (fits == fit)]
-            dated = rows["year"].notna().all()
-            style: dict[str, Any] = mark(index, 3.5) | (
-                {"marker": "x", "markersize": 5} if rows["fails"].any() else {}
-            )
-            ax.plot(
-                rows["year"] if dated else range(len(rows)), rows["standardised"], ls="", **style
-            )
-            ax.plot([], [], ls="", label=fit, marker="s", color=style["color"])
-            ax.tick_params(labelbottom=bool(dated))
+        for index, fit in enumerate(fits):
+            rows = table[(table["series"] == name) & (fit_of_row == fit)]
+            _draw_residuals(ax, rows, fit=fit, index=index)
         ax.locator_params("x", integer=True, nbins=3 if len(names) > 2 else 6)
     legend(figure)
     return figure
 
 
-def overview(data: xr.Dataset, variable: str | None, selection: dict[str, Any]) -> Figure:
-    """Any variable of a result: bands by year, in a colour for each variant, or else histograms."""
-    if not data.data_vars:
-        raise InputError("This result has no trajectories to plot.")
-    name = variable or data.attrs.get("plot") or next(iter(data.data_vars))
-    values = data[choose_one("variable", name, data.data_vars)].sel(selection)
-    label = str(values.attrs.get("long_name", name))
-    labelled = [str(d) for d in values.dims if d not in ("replicate", "percentile")]
-    along = next((d for d in labelled if "year" in d), None)
-    if along is None and "replicate" not in values.dims and labelled:
-        along = labelled[-1]
-    others = [d for d in labelled if d != along]
-    hue = next((d for d in (COMPARED, "variant", "plan", "rule") if d in others), None)
-    facets = [d for d in others if d != hue]
-    places = list(np.ndindex(*(values.sizes[d] for d in facets)))
-    chosen = [values.isel(dict(zip(facets, place, strict=True))) for place in places]
-    chosen = [each for each in chosen if each.notnull().any()]
-    titles = [", ".join(str(each[d].item()) for d in facets) for each in chosen[:_MOST_PANELS]]
-    x, y = (along.replace("_", " ").capitalize(), label) if along else (label, "Replicates")
-    figure, axes = panels(titles or [""], height=3.2 if len(titles) < 3 else 2.3, x=x, y=y)
-    for ax, panel in zip(axes, chosen, strict=False):
-        for index in range(panel.sizes[hue] if hue else 1):
-            series = panel.isel({hue: index}) if hue else panel
-            text, colour = str(series[hue].item()) if hue else None, COLOURS[index % len(COLOURS)]
-            if along:
-                band(ax, series, text, **line(index))
-            else:
-                ax.hist(np.ravel(series), 40, histtype="step", color=colour, label=text)
-    legend(figure)
-    if len(chosen) > _MOST_PANELS:
-        figure.suptitle(f"The first {_MOST_PANELS} of {len(chosen)} panels", x=0.99, ha="right")
-    return figure
+def _names_of_fits(table: pd.DataFrame) -> pd.Series:
+    """For each residual, the name of the fit that it comes from."""
+    keys = [name for name in _KEYS_OF_FIT if name in table]
+    if not keys:
+        return pd.Series("", table.index)
+    return table[keys].astype(str).agg(" ".join, axis="columns")
+
+
+def _draw_residuals(ax: Axes, rows: pd.DataFrame, fit: str, index: int) -> None:
+    """Those of one series in one fit. If they have no years, they are drawn in their order."""
+    style = mark(index, size=3.5)
+    if rows["fails"].any():
+        style.update(marker="x", markersize=5)
+    is_dated = bool(rows["year"].notna().all())
+    places = rows["year"] if is_dated else range(len(rows))
+    ax.plot(places, rows["standardised"], ls="", **style)
+    # The legend shows a fit's colour on a square, since its marker differs between panels.
+    ax.plot([], [], ls="", label=fit, marker="s", color=style["color"])
+    ax.tick_params(labelbottom=is_dated)
+
+
+def _by_panel(table: pd.DataFrame, col: str | None) -> dict[Any, pd.DataFrame]:
+    """The rows of each panel, by its title."""
+    if not col:
+        return {"": table}
+    return dict(list(table.groupby(col, sort=False)))
+
+
+def _series_of(table: pd.DataFrame, hue: str | None) -> list[tuple[Any, pd.DataFrame]]:
+    """The label and the rows of each colour."""
+    if not hue:
+        return [(None, table)]
+    return list(table.groupby(hue, sort=False))
+
+
+def _line_styles(table: pd.DataFrame, hue: str | None) -> dict[Any, dict[str, Any]]:
+    """A style for each label of `hue`, so that it looks the same in every panel."""
+    labels = table[hue].unique() if hue else [None]
+    return {label: line(index) for index, label in enumerate(labels)}
+
+
+def _narrow_titles(names: Iterable[str]) -> list[str]:
+    """Titles that fit a panel a quarter of the page wide."""
+    titles = [heading(str(name).removeprefix("the ")) for name in names]
+    return [textwrap.fill(title, _LETTERS_IN_NARROW_TITLE) for title in titles]

@@ -16,7 +16,8 @@ from whaletrials.results.result import Result
 from whaletrials.running.users_code import users_modules
 
 _MOST_ITEMS = 50  # Of a list or a dict that is searched for tables.
-_DEEPEST = 4
+_DEEPEST = 4  # Of containers within containers.
+_RULE_IN_CODE = re.compile(r"""["']([^"'\n]+\.py:\w+)""")  # As in "rules.py:cautious".
 _FILE = re.compile(r"(.+?\.(?:py|csv|tsv|txt|xlsx))(:|$)")
 
 
@@ -25,8 +26,13 @@ def readings_behind(
 ) -> list[Reading]:
     """The accounts that a result carries, and those of the other tables of its run.
 
-    The notebook still has those that are `held`. Those that are `doubted` have raised a warning. Another
-    reading of a table that is already accounted for is a draft, such as one that a choice has settled.
+    Another reading of a table that is already accounted for is a draft, such as one that a choice has
+    settled, and is left out.
+
+    Args:
+        result: the report's, if there is one yet.
+        held: the accounts that the notebook's variables still carry.
+        doubted: those that have raised a warning.
     """
     found = result.readings if result is not None else []
     for others in (held, doubted):
@@ -36,22 +42,28 @@ def readings_behind(
 
 
 def readings_held(namespace: Mapping[str, Any]) -> list[Reading]:
-    """The accounts that a notebook's variables carry. Those of its results are left out."""
-    return [
-        reading
-        for name, value in list(namespace.items())
-        # IPython keeps old outputs under these names.
-        if not (name.startswith("_") or name in ("In", "Out"))
-        for reading in readings_within(value)
-    ]
+    """The accounts that the variables in a notebook's `namespace` carry, but for those of its results."""
+    readings = []
+    for name, value in list(namespace.items()):
+        is_old_output = name.startswith("_") or name in ("In", "Out")  # IPython keeps them so.
+        if not is_old_output:
+            readings += readings_within(value)
+    return readings
 
 
 def readings_within(thing: object, depth: int = _DEEPEST) -> list[Reading]:
-    """The accounts that something carries, or else those of the tables that it holds."""
+    """The accounts that something carries, or else those of the tables that it holds.
+
+    Args:
+        thing: any value. Dictionaries, lists, tuples and the library's own objects are searched.
+        depth: how many containers deep to search.
+    """
     if isinstance(thing, Result):
         return []
     if found := readings_of(thing):
         return found
+    if not depth:
+        return []
     parts: Iterable[object] = ()
     if isinstance(thing, dict):
         parts = thing.values()
@@ -59,23 +71,32 @@ def readings_within(thing: object, depth: int = _DEEPEST) -> list[Reading]:
         parts = thing
     elif type(thing).__module__.startswith("whaletrials.") and type(thing).__name__ != "Report":
         parts = getattr(thing, "__dict__", {}).values()
-    inside = islice(parts, _MOST_ITEMS if depth else 0)
-    return [reading for part in inside for reading in readings_within(part, depth - 1)]
+    readings = []
+    for part in islice(parts, _MOST_ITEMS):
+        readings += readings_within(part, depth - 1)
+    return readings
 
 
 def files_behind(
-    readings: Iterable[Reading], values: Iterable[Any], namespace: Mapping[str, Any], folder: Path
+    readings: Iterable[Reading],
+    values: Iterable[object],
+    namespace: Mapping[str, Any],
+    folder: Path,
 ) -> dict[str, str]:
-    """The SHA-256 of each table, of each file of rules, and of each helper module in this folder."""
-    files = {name: digest for reading in readings for name, digest in reading.files.items()}
-    texts = [value for value in values if isinstance(value, str | list | tuple)]
-    named = [item for value in texts for item in as_list(value) if isinstance(item, str)]
-    # A notebook may also name a file of rules in its code.
-    code = "\n".join(namespace.get("_ih", []))
-    named += re.findall(r"""["']([^"'\n]+\.py:\w+)""", code)
-    paths = [Path(found[1]) for item in named if (found := _FILE.match(item))]
-    for path in paths:
+    """The SHA-256 of each table, of each file of rules, and of each helper module, by its name.
+
+    Args:
+        readings: the accounts of the run's tables.
+        values: those of its parameters, which may name files.
+        namespace: the notebook's variables, among which IPython keeps the code that has been run.
+        folder: the notebook's.
+    """
+    files: dict[str, str] = {}
+    for reading in readings:
+        files.update(reading.files)
+    for path in _files_named(values, code="\n".join(namespace.get("_ih", []))):
         with contextlib.suppress(InputError):
+            # A table keeps the digest that it had when it was read.
             files = checksum(path, read_bytes(path)) | files
     for path in users_modules().values():
         if path.suffix == ".py" and path.parent == folder:
@@ -84,8 +105,19 @@ def files_behind(
     return dict(sorted(files.items()))
 
 
+def _files_named(values: Iterable[object], code: str) -> list[Path]:
+    """The files that the parameters name, and any file of rules that the notebook names in its code."""
+    texts = []
+    for value in values:
+        if isinstance(value, str | list | tuple):
+            texts += [item for item in as_list(value) if isinstance(item, str)]
+    texts += _RULE_IN_CODE.findall(code)
+    matches = [_FILE.match(text) for text in texts]
+    return [Path(match[1]) for match in matches if match]
+
+
 def edited_since(files: Mapping[str, str]) -> list[str]:
-    """Those of a run's files whose SHA-256 is not the one that it recorded."""
+    """The names of those `files` whose SHA-256 is not the one that a run recorded for them."""
     edited = []
     for name, digest in files.items():
         with contextlib.suppress(InputError):
@@ -95,7 +127,7 @@ def edited_since(files: Mapping[str, str]) -> list[str]:
 
 
 def name_for_command(path: Path) -> str:
-    """What to type after `whaletrials report` to run this very notebook."""
+    """What to type after `whaletrials report` to run the very notebook at `path`."""
     if told := os.environ.get("WHALETRIALS_NOTEBOOK"):
         return told
     known = notebooks().get(path.stem)

@@ -29,7 +29,9 @@ _ONLY_SAVES = re.compile(r"\w+\.save\(\)")
 def rerun(path: Path, *, refresh: bool) -> list[str]:
     """Run a notebook afresh, and return how its text, numbers and figures differ from those saved.
 
-    With `refresh`, the new outputs replace the old. Nothing else is written.
+    Args:
+        path: its file.
+        refresh: whether the new outputs replace the old. Nothing else is written.
     """
     cells(path)  # Raises if it is not a notebook.
     content = path.read_bytes()
@@ -46,7 +48,8 @@ def rerun(path: Path, *, refresh: bool) -> list[str]:
 
 def _is_marked(cell: NotebookNode, marks: tuple[str, ...]) -> bool:
     comments = re.findall(r"^\s*#\s*(\w+)\s*$", cell.source, re.MULTILINE)
-    return bool({*cell.metadata.get("tags", []), *comments} & set(marks))
+    tags = cell.metadata.get("tags", [])
+    return any(mark in tags or mark in comments for mark in marks)
 
 
 def _run(path: Path, saved: NotebookNode) -> NotebookNode:
@@ -84,10 +87,19 @@ def _replace_outputs(path: Path, content: bytes, saved: NotebookNode, fresh: Not
     write_whole(path, nbformat.writes(saved) + "\n")
 
 
+def _is_picture(data: dict[str, object]) -> bool:
+    return any(kind.startswith("image/") for kind in data)
+
+
 def _figure_texts(cell: NotebookNode) -> list[str]:
+    """The plain text that goes with each picture of a cell."""
     shown = [output.get("data", {}) for output in cell.outputs]
-    pictures = [data for data in shown if any(kind.startswith("image/") for kind in data)]
-    return [data.get("text/plain", "") for data in pictures]
+    return [data.get("text/plain", "") for data in shown if _is_picture(data)]
+
+
+def _summary_count(cell: NotebookNode) -> int:
+    """How many of a cell's figures carry a summary of their values."""
+    return sum(text.startswith(figure_summary.LEAD) for text in _figure_texts(cell))
 
 
 def _lines(cell: NotebookNode, with_figures: bool) -> list[str]:
@@ -95,7 +107,7 @@ def _lines(cell: NotebookNode, with_figures: bool) -> list[str]:
     texts = []
     for output in cell.outputs:
         data = output.get("data", {})
-        if with_figures or not any(kind.startswith("image/") for kind in data):
+        if with_figures or not _is_picture(data):
             texts += [text for kind, text in data.items() if kind.startswith("text/")]
         if output.output_type == "error":
             texts.append(f"{output.ename}: {output.evalue}")
@@ -106,28 +118,36 @@ def _lines(cell: NotebookNode, with_figures: bool) -> list[str]:
 def _differences(
     path: Path, saved: NotebookNode, fresh: NotebookNode, say_if_old: bool
 ) -> list[str]:
-    found = []
+    differences = []
     uncompared = 0
     for place, (old, new) in enumerate(zip(saved.cells, fresh.cells, strict=True), 1):
         if old.cell_type != "code" or _is_marked(old, _SKIP + _IGNORE):
             continue
         if _ONLY_SAVES.fullmatch(old.source.strip()):
             continue
-        had, has = (
-            sum(text.startswith(figure_summary.LEAD) for text in _figure_texts(cell))
-            for cell in (old, new)
-        )
         # Release 0.2 saved no summary with a figure.
-        is_old = bool(has and _figure_texts(old) and not had)
-        uncompared += has if is_old else 0
-        before, after = (_lines(cell, with_figures=not is_old) for cell in (old, new))
-        for line in difflib.unified_diff(before, after, n=0, lineterm=""):
-            if not line.startswith(("--- ", "+++ ", "@@")):
-                words = html.unescape(re.sub("<[^>]*>", " ", line[1:])).split()
-                found.append(f"{path}, cell {place}: {line[0]} {' '.join(words)}")
+        is_old = bool(_summary_count(new) and _figure_texts(old) and not _summary_count(old))
+        if is_old:
+            uncompared += _summary_count(new)
+        before = _lines(old, with_figures=not is_old)
+        after = _lines(new, with_figures=not is_old)
+        for change in _changed_lines(before, after):
+            differences.append(f"{path}, cell {place}: {change}")
     if uncompared and say_if_old:
         warn_user(
             f"{path} was saved by an earlier release, so {uncompared} of its figures cannot be "
             "compared. Refresh it, and they will be."
         )
-    return found
+    return differences
+
+
+def _changed_lines(before: list[str], after: list[str]) -> list[str]:
+    """Each line that is gone, after a -, or new, after a +, without its HTML tags."""
+    changes = []
+    for line in difflib.unified_diff(before, after, n=0, lineterm=""):
+        if line.startswith(("--- ", "+++ ", "@@")):  # These are the headings of a diff.
+            continue
+        sign = line[0]
+        words = html.unescape(re.sub("<[^>]*>", " ", line[1:])).split()
+        changes.append(f"{sign} {' '.join(words)}")
+    return changes

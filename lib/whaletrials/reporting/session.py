@@ -1,37 +1,58 @@
 """The kernel that a notebook runs in: its file, the running cell, and what papermill gave it."""
 
-import ast
 import contextlib
 import os
-import re
 import sys
-from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
 from whaletrials.errors import InputError, unknown
+from whaletrials.reporting.cell_code import assigned
 from whaletrials.reporting.parameters import cells
 
-_INJECTED = "# Parameters\n"
+_INJECTED = "# Parameters\n"  # How papermill begins its cell.
+_PARAMETER_FLAGS = ("-p", "--parameters", "-r", "--parameters_raw")  # Those of papermill.
 
 
-def shell() -> Any:
+class RunningCell(NamedTuple):
+    """The cell that the kernel is running.
+
+    Attributes:
+        identity: what JupyterLab calls it, which lasts through edits. Other editors leave it empty.
+        source: its code.
+    """
+
+    identity: str
+    source: str
+
+    @property
+    def key(self) -> str:
+        """What tells it from other cells: its identity, or else its code."""
+        return self.identity or self.source
+
+
+def shell() -> Any:  # noqa: ANN401 (ipykernel adds untyped attributes to IPython's shell)
     """The notebook's IPython shell, or None outside a kernel."""
-    found = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return found if hasattr(found, "kernel") else None
+    if "IPython" not in sys.modules:
+        return None
+    ipython = sys.modules["IPython"].get_ipython()
+    return ipython if hasattr(ipython, "kernel") else None
 
 
-def running_cell() -> tuple[str, str]:
-    """The running cell's identity, which JupyterLab keeps through edits, and its source."""
+def running_cell() -> RunningCell:
+    """The cell that is running now. Outside a kernel, its identity and its source are empty."""
     request = shell().get_parent() if shell() else {}
-    source = request.get("content", {}).get("code", "")
-    return request.get("metadata", {}).get("cellId") or source, source
+    return RunningCell(
+        identity=request.get("metadata", {}).get("cellId") or "",
+        source=request.get("content", {}).get("code", ""),
+    )
 
 
 def _papermill_arguments() -> list[str]:
+    """The words of the command, if plain papermill started this kernel."""
     with contextlib.suppress(psutil.Error, AttributeError):
         words = psutil.Process().parent().cmdline() if shell() else []
         if any(Path(word).stem == "papermill" for word in words[:3]):
@@ -52,19 +73,27 @@ def is_under_nbval() -> bool:
 
 
 def notebook_path(*, for_certain: bool = False) -> Path | None:
-    """The file of the running notebook, if that can be told."""
+    """The file of the running notebook, if that can be told.
+
+    Args:
+        for_certain: whether to give None if the notebook may have been saved under another name.
+    """
     if told := os.environ.get("WHALETRIALS_SOURCE"):
         return Path(told)
     if not shell():
         return None
-    for word in _papermill_arguments():
-        if word.endswith(".ipynb"):
-            with contextlib.suppress(psutil.Error, AttributeError):
-                path = Path(psutil.Process().parent().cwd(), word)
-                if path.is_file():
-                    return path
-            break
-    return _notebook_under_nbval() or _opened_notebook(for_certain)
+    return _notebook_under_papermill() or _notebook_under_nbval() or _opened_notebook(for_certain)
+
+
+def _notebook_under_papermill() -> Path | None:
+    """The first notebook in papermill's command is the one that it runs."""
+    names = [word for word in _papermill_arguments() if word.endswith(".ipynb")]
+    if names:
+        with contextlib.suppress(psutil.Error, AttributeError):
+            path = Path(psutil.Process().parent().cwd(), names[0])
+            if path.is_file():
+                return path
+    return None
 
 
 def _opened_notebook(for_certain: bool) -> Path | None:
@@ -80,19 +109,30 @@ def _opened_notebook(for_certain: bool) -> Path | None:
     started = psutil.Process().create_time()
     changed = [path for path in neighbours if path.stat().st_ctime > started]
     if named.is_file():
-        if not for_certain:
-            return named
-        # A newer copy may be a backup, or may be where this notebook has been saved as.
-        newer = [path for path in changed if path.stat().st_ctime > named.stat().st_ctime]
-        rivals = [path for path in changed if _likeness(path) > _likeness(named)]
-        rivals += [path for path in newer if _likeness(path) == _likeness(named) > 0]
-        return None if rivals else named
+        if for_certain and _has_rival(named, changed):
+            return None
+        return named
     for candidates in (changed, neighbours):
         likeness = {path: _likeness(path) for path in candidates}
-        best_fits = [path for path in likeness if likeness[path] == max(likeness.values()) > 0]
-        if best_fits:
+        best = max(likeness.values(), default=0)
+        if best > 0:
+            best_fits = [path for path in likeness if likeness[path] == best]
             return best_fits[0] if len(best_fits) == 1 else None
     return None
+
+
+def _has_rival(named: Path, changed: list[Path]) -> bool:
+    """Whether a notebook that has changed since the kernel started could as well be the running one."""
+    for path in changed:
+        likeness = _likeness(path)
+        likeness_of_named = _likeness(named)
+        if likeness > likeness_of_named:
+            return True
+        # A newer copy may be a backup, or may be where this notebook has been saved as.
+        is_newer = path.stat().st_ctime > named.stat().st_ctime
+        if is_newer and likeness == likeness_of_named and likeness > 0:
+            return True
+    return False
 
 
 def _likeness(path: Path) -> int:
@@ -104,78 +144,50 @@ def _likeness(path: Path) -> int:
     history = [source.strip() for source in shell().history_manager.input_hist_raw]
     latest = set(history[-len(saved) - 1 :])
     sources = {cell["source"].strip() for cell in saved}
-    reports = {source for source in history if "Report(" in source}
-    has_running_cell = running_cell()[0] in {cell.get("id") for cell in saved}
-    return len(sources & latest) + 1 if has_running_cell or sources & reports else 0
-
-
-def _nodes(source: str) -> list[ast.AST]:
-    """The parts of a cell's code, without any lines of IPython's magic."""
-    try:
-        return list(ast.walk(ast.parse(re.sub(r"(?m)^(\s*)[%!].*", r"\1pass", source))))
-    except SyntaxError:
-        return []
-
-
-def assigned(source: str) -> list[str]:
-    """The variables that a cell sets."""
-    return [
-        n.id for n in _nodes(source) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)
-    ]
-
-
-def loop_variables(sources: Iterable[str]) -> set[str]:
-    """The names that were last set by a `for` loop of these cells. A parameter may share one by chance."""
-    names: set[str] = set()
-    for source in sources:
-        loops = [node for node in _nodes(source) if isinstance(node, ast.For)]
-        names -= set(assigned(source))
-        names |= {name for loop in loops for name in assigned(f"{ast.unparse(loop.target)} = 0")}
-    return names
-
-
-def defined(source: str) -> set[str]:
-    """Every name that a cell gives a value to, at any depth."""
-    names = set(assigned(source))
-    for node in _nodes(source):
-        if isinstance(
-            node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef | ast.ExceptHandler
-        ):
-            names.add(node.name or "")
-        elif isinstance(node, ast.alias):
-            names.add((node.asname or node.name).partition(".")[0])
-        elif isinstance(node, ast.arg):
-            names.add(node.arg)
-    return names
-
-
-def used(source: str) -> set[str]:
-    """Every name whose value a cell asks for."""
-    return {n.id for n in _nodes(source) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)}
+    set_up_cells = {source for source in history if "Report(" in source}
+    has_running_cell = running_cell().key in {cell.get("id") for cell in saved}
+    if has_running_cell or sources & set_up_cells:
+        return len(sources & latest) + 1
+    return 0
 
 
 def is_injected(source: str) -> bool:
-    """Whether a cell looks like the one in which papermill sets the parameters."""
+    """Whether a cell with this `source` looks like the one in which papermill sets the parameters."""
     return source.startswith(_INJECTED)
 
 
 def check_injected(history: list[str], path: Path) -> None:
-    """Refuse what plain papermill lets pass: a parameter that is misspelt, or given twice."""
+    """Refuse what plain papermill lets pass: a parameter that is misspelt, or given twice.
+
+    Args:
+        history: the code of each cell that has been run, in order.
+        path: the notebook's file.
+    """
     saved = cells(path) if path.is_file() else []
     written = {
         cell["source"].strip() for cell in saved if "injected-parameters" not in cell["tags"]
     }
-    in_lab = "JPY_SESSION_NAME" in os.environ and not _papermill_arguments()
-    for place, cell in enumerate([] if in_lab else history):
-        if is_injected(cell) and any(history[:place]) and cell.strip() not in written:
-            declared = [name for earlier in history[:place] for name in assigned(earlier)]
-            for name in assigned(cell):
-                if name not in declared and not name.startswith("PAPERMILL_"):
-                    raise unknown("parameter", name, declared)
     words = _papermill_arguments()
-    flags = ("-p", "--parameters", "-r", "--parameters_raw")
-    names = [name for flag, name in pairwise(words) if flag in flags]
-    for name in (name for name in names if names.count(name) > 1):
-        raise InputError(
-            f"Parameter {name} is given twice. For a list, write it once, with commas."
-        )
+    in_lab = "JPY_SESSION_NAME" in os.environ and not words
+    if not in_lab:
+        for place, source in enumerate(history):
+            earlier = history[:place]
+            if is_injected(source) and any(earlier) and source.strip() not in written:
+                _check_spelling(source, earlier)
+
+    names = [name for flag, name in pairwise(words) if flag in _PARAMETER_FLAGS]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(
+                f"Parameter {name} is given twice. For a list, write it once, with commas."
+            )
+
+
+def _check_spelling(injected: str, earlier: list[str]) -> None:
+    """Every name that papermill's cell sets must have been set by an earlier cell."""
+    declared = []
+    for source in earlier:
+        declared += assigned(source)
+    for name in assigned(injected):
+        if name not in declared and not name.startswith("PAPERMILL_"):
+            raise unknown("parameter", name, declared)

@@ -3,6 +3,7 @@
 import json
 from html import escape
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
@@ -23,58 +24,90 @@ _UNDESCRIBED = "Three of our Monte Carlo errors, unless the report says otherwis
 
 
 def misses(statistics: pd.DataFrame) -> pd.DataFrame:
-    """The rows that do not agree, as a table to show."""
+    """The rows that do not agree with their published values, as a table to show.
+
+    Args:
+        statistics: rows of a result's `statistics`.
+    """
     rows = compared(statistics)
-    rows = rows[~rows["agrees"]].drop(columns="agrees").dropna(axis="columns", how="all")
+    missed = rows[~rows["agrees"]].drop(columns="agrees")
+    missed = missed.dropna(axis="columns", how="all")
     headings = {"value": "This run", "mc_error": "Monte Carlo error"}
-    return rows.rename(columns=lambda name: headings.get(name, name.capitalize()))
+    return missed.rename(columns=lambda name: headings.get(name, name.capitalize()))
 
 
 def agreement(result: Result) -> pd.DataFrame:
-    """For each source of published values: the counts, the gaps, and how the allowance was set."""
+    """For each source of published values: the counts, the gaps, and how the allowance was set.
+
+    A gap is a percentage of the published value, or of ours if that is larger.
+
+    Args:
+        result: if it has no published values, the table is empty.
+    """
     rows = compared(result.statistics).assign(source="Published", allowed=_UNDESCRIBED)
-    notes = json.loads(result.data.attrs.get("comparisons", "[]")) or result.run.get("comparisons")
-    for note in notes or ():
-        own = rows["statistic"].isin(note["statistics"])
-        rows.loc[own, ["source", "allowed"]] = note["source"], note["allowance"]
-    size = rows[["value", "published"]].abs().max(axis="columns").clip(lower=1e-12)
-    rows["gap"] = 100 * (rows["value"] - rows["published"]).abs() / size
-    table = rows.groupby(["source", "allowed"], sort=False).agg(
-        **{
-            "Compared": ("agrees", "size"),
-            "Agree": ("agrees", "sum"),
-            "Median gap, %": ("gap", "median"),
-            "Largest gap, %": ("gap", "max"),
-        }
-    )
+    for note in _notes_on_sources(result):
+        is_described = rows["statistic"].isin(note["statistics"])
+        rows.loc[is_described, ["source", "allowed"]] = note["source"], note["allowance"]
+    larger = rows[["value", "published"]].abs().max(axis="columns")
+    difference = (rows["value"] - rows["published"]).abs()
+    rows["gap"] = 100 * difference / larger.clip(lower=1e-12)
+
+    summaries = {
+        "Compared": ("agrees", "size"),
+        "Agree": ("agrees", "sum"),
+        "Median gap, %": ("gap", "median"),
+        "Largest gap, %": ("gap", "max"),
+    }
+    table = rows.groupby(["source", "allowed"], sort=False).agg(**summaries)
     table = table.rename_axis(["Source", "Allowance"]).reset_index()
-    return table[[*table.columns.drop("Allowance"), "Allowance"]]
+    return table[["Source", *summaries, "Allowance"]]
+
+
+def _notes_on_sources(result: Result) -> list[dict[str, Any]]:
+    """Where its published values come from. A result loaded without its `data` has this in its `run`."""
+    notes = json.loads(result.data.attrs.get("comparisons", "[]"))
+    return notes or result.run.get("comparisons") or []
 
 
 def _section(folder: Path, result: Result) -> str:
-    rows, missed = compared(result.statistics), misses(result.statistics)
+    """The values that one report misses, with its reasons. It is empty if the report misses none."""
+    missed = misses(result.statistics)
+    if not len(missed):
+        return ""
+    count = len(compared(result.statistics))
     link = f'<a href="{quote(folder.name)}/report.html">{escape(folder.name)}</a>'
-    why = "".join(f"<p>{escape(text)}</p>" for text in result.run.get("differences", []))
-    heading = f"<h2>{link}: {len(missed)} of {len(rows)} do not agree</h2>"
-    return f'{heading}{why}<div class="scroll">{as_html(missed, 4)}</div>' if len(missed) else ""
+    heading = f"<h2>{link}: {len(missed)} of {count} do not agree</h2>"
+    reasons = "".join(f"<p>{escape(text)}</p>" for text in result.run.get("differences", []))
+    return f'{heading}{reasons}<div class="scroll">{as_html(missed, digits=4)}</div>'
 
 
 def validation_page(folders: list[Path]) -> str:
-    """The page for the reports in these folders."""
+    """The validation page, as HTML.
+
+    Args:
+        folders: those of the reports. One that cannot be read is named on the page.
+    """
     from whaletrials.reporting.html import page  # Slow to load, and a notebook has no need of it.
 
-    counts, sections, others = [], [], []
+    counts = []
+    sections = []
+    left_out = []
     for folder in folders:
         try:
             result = load_statistics(folder)
         except InputError as error:
-            others.append(str(error))
+            left_out.append(str(error))
             continue
-        if len(table := agreement(result)):
+        table = agreement(result)
+        if len(table):
             counts.append(table.assign(Report=folder.name).set_index("Report"))
             sections.append(_section(folder, result))
         else:
-            others.append(f"Nothing published to compare with {folder.name}.")
-    body = f'<div class="scroll table">{as_html(pd.concat(counts), 2)}</div>' if counts else ""
-    rest = f'<p class="small">{escape(" ".join(others))}</p>'
-    return page("Validation", _METHOD + body + rest + "".join(sections))
+            left_out.append(f"Nothing published to compare with {folder.name}.")
+
+    body = _METHOD
+    if counts:
+        body += f'<div class="scroll table">{as_html(pd.concat(counts), digits=2)}</div>'
+    body += f'<p class="small">{escape(" ".join(left_out))}</p>'
+    body += "".join(sections)
+    return page("Validation", body)

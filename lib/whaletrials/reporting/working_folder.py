@@ -20,7 +20,12 @@ _ASKS_WHERE_IT_IS = re.compile(r"getcwd\(|\.cwd\(|[\"']\.\.[/\\\"']")
 
 
 def working_folder(notebook: Path, values: Mapping[str, Any]) -> Path:
-    """The notebook's own folder if its code leans on that, and otherwise the current one."""
+    """The notebook's own folder if its code leans on that, and otherwise the current one.
+
+    Args:
+        notebook: its file.
+        values: the parameters that it is given, which may name files too.
+    """
     here = Path.cwd()
     beside = notebook.parent.absolute()
     sources = [cell["source"] for cell in cells(notebook) if cell["cell_type"] == "code"]
@@ -36,7 +41,9 @@ def working_folder(notebook: Path, values: Mapping[str, Any]) -> Path:
         return here
     imported = re.findall(r"(?m)^\s*(?:import|from) (\w+)", code)
     has_helper = any((beside / f"{name}.py").is_file() for name in imported)
-    return beside if found_beside or has_helper or _ASKS_WHERE_IT_IS.search(code) else here
+    if found_beside or has_helper or _ASKS_WHERE_IT_IS.search(code):
+        return beside
+    return here
 
 
 def _patterns(source: str) -> Iterator[str]:
@@ -45,15 +52,19 @@ def _patterns(source: str) -> Iterator[str]:
         nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):
         return
-    joined = [node for node in nodes if isinstance(node, ast.JoinedStr)]
-    inner = {id(part) for node in joined for part in node.values}
-    for node in joined:
+    f_strings = [node for node in nodes if isinstance(node, ast.JoinedStr)]
+    in_f_strings = {id(part) for node in f_strings for part in node.values}
+    for node in f_strings:
         yield "".join(
             glob.escape(str(part.value)) if isinstance(part, ast.Constant) else "*"
             for part in node.values
         )
     for text in nodes:
-        if isinstance(text, ast.Constant) and isinstance(text.value, str) and id(text) not in inner:
+        if (
+            isinstance(text, ast.Constant)
+            and isinstance(text.value, str)
+            and id(text) not in in_f_strings
+        ):
             yield glob.escape(text.value)
 
 
@@ -62,7 +73,9 @@ def _leads_somewhere(folder: Path, pattern: str) -> bool:
     path = Path(pattern.partition(MARK)[0])
     if not re.search(r"\w", str(path)) or path.is_absolute() or "**" in str(path):
         return False
-    parents = [path.parent] if re.search(r"\w", str(path.parent)) else []
+    places = [path]
+    if re.search(r"\w", str(path.parent)):
+        places.append(path.parent)
     with contextlib.suppress(OSError, ValueError):
-        return any(next(folder.glob(str(place)), None) for place in (path, *parents))
+        return any(next(folder.glob(str(place)), None) for place in places)
     return False
