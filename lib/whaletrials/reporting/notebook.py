@@ -39,6 +39,7 @@ from whaletrials.results.result import Result
 from whaletrials.results.tidy import Selection
 from whaletrials.running.streams import check_seed
 from whaletrials.trials.acceptability import FIRM_SUPPORT
+from whaletrials.trials.verdict_words import BY_CHANCE
 from whaletrials.trials.verdicts import verdict
 
 _RUN_ALL = "Run all cells, from the top."
@@ -304,7 +305,7 @@ class Report:
             counts = judged.by_weight.rename(columns=str.capitalize)
             self.table(counts, "The same counts, by the weight that was given to each trial.")
         classes = judged.classes
-        could_change = classes["set_aside"].str.contains("chance")
+        could_change = classes["set_aside"] == BY_CHANCE
         doubtful = classes[(classes["class"] != "acceptable") | could_change]
         if len(doubtful):
             self.table(
