@@ -13,7 +13,7 @@ from whaletrials.fitting import search
 from whaletrials.fitting.optimiser import minimise
 from whaletrials.results.agreement import compared
 from whaletrials.studies.fin import Conditioning, read_trials
-from whaletrials.studies.fin.model import FinProblem
+from whaletrials.studies.fin.problem import FinProblem
 
 
 @pytest.fixture(scope="module")

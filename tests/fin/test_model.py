@@ -10,7 +10,7 @@ from tests.fin import plain
 from whaletrials.multistock.past import replay
 from whaletrials.multistock.problem import Likelihood
 from whaletrials.studies.fin import read_trials
-from whaletrials.studies.fin.model import FinProblem
+from whaletrials.studies.fin.problem import FinProblem
 
 FITTED = [f"NF-B{hypothesis}-{msyr}" for hypothesis in (1, 3, 4, 7) for msyr in (1, 4)]
 

@@ -6,7 +6,8 @@ import pytest
 from whaletrials.errors import InputError
 from whaletrials.files.workspace import data_path
 from whaletrials.studies.fin import Conditioning, read_data, read_hypotheses, read_trials
-from whaletrials.studies.fin.model import FinProblem, model_of
+from whaletrials.studies.fin.model import model_of
+from whaletrials.studies.fin.problem import FinProblem
 
 
 def bundled(name):

@@ -1,13 +1,11 @@
-"""The fin whale study, and the reference values that it is compared with."""
+"""The fin whale study: how its tables make each trial's model, and the management of its future."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from whaletrials.errors import InputError, check_number, choose_one
+from whaletrials.errors import InputError, Names, check_number, choose_one
 from whaletrials.files.choices import Source
 from whaletrials.files.published import papers_rows
 from whaletrials.files.table import YEAR, Column, read_table
@@ -15,25 +13,22 @@ from whaletrials.files.workspace import data_path
 from whaletrials.multistock.observations import AGE_ERRORS
 from whaletrials.multistock.study import MultiStockOptions, MultiStockStudy
 from whaletrials.multistock.variants import hunted_areas, read_variants, variants_of
-from whaletrials.population.equilibrium import Productivity
-from whaletrials.results.comparison import PLOTS, PROGRAM, read_published, with_comparison
 from whaletrials.results.result import Result
 from whaletrials.rules.rule import with_settings
 from whaletrials.rules.simple import constant_catch
-from whaletrials.running.store import Arrays
-from whaletrials.running.tasks import run_tasks
 from whaletrials.studies.fin.hypotheses import SUB_AREAS, read_hypotheses
 from whaletrials.studies.fin.inputs import Data, read_data
 from whaletrials.studies.fin.management import MANAGED, SURVEYED, FinRegime
-from whaletrials.studies.fin.model import FinProblem
+from whaletrials.studies.fin.problem import FinProblem
+from whaletrials.studies.fin.reference import Reference, with_thresholds
 from whaletrials.studies.fin.trials import Trial, chosen, read_trials
-from whaletrials.trials.acceptability import equivalent_outcomes, threshold_statistics
-from whaletrials.trials.loop import Futures
 
-_SAME_MINIMUM = 0.1
+_USUAL_STARTS = 12
 _PAPERS_MANAGEMENT = {"tuning": "C", "years": 100, "greenland_catch": 19}
-_REFERENCE_REPLICATES = 100
-_MANY_REPLICATES = 400  # From here on, the reference's own 100 replicates make most of the error.
+# The single stocks that set the thresholds are surveyed every five years where a trial has the usual
+# six. Otherwise they have the trial's own interval.
+_USUAL_INTERVAL = 6
+_USUAL_EQUIVALENT_INTERVAL = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +43,14 @@ class FinOptions(MultiStockOptions):
 
 
 class FinStudy(MultiStockStudy):
-    """The trials of IWC (2016), Annex D, Appendix 3."""
+    """The trials of IWC (2016), Annex D, Appendix 3.
+
+    Args:
+        trials: all that may be run, by name.
+        data: what they are fitted to.
+        variants: a user's table of management variants, or None for the paper's.
+        age_errors: how a bootstrap redraws the ages: "lognormal" or "multinomial".
+    """
 
     title = "North Atlantic fin whales"
     options = FinOptions
@@ -56,194 +58,127 @@ class FinStudy(MultiStockStudy):
     def __init__(
         self, trials: Mapping[str, Trial], data: Data, variants: Source | None, age_errors: str
     ) -> None:
-        self._trials, self._data = dict(trials), data
+        self._trials = dict(trials)
+        self._data = data
         self._age_errors = choose_one("age_errors", age_errors, AGE_ERRORS)
-        hypotheses = {
-            trial.assumptions.hypothesis.name: trial.assumptions.hypothesis
-            for trial in trials.values()
-        }
-        extent = Column("survey_extent", "text", choices=("whole", "north"), default="whole")
-        source = data_path("fin/variants.csv") if variants is None else variants
-        self._variants = read_variants(source, SURVEYED, extent)
+        self._variants = _read_variants(variants)
+        self._northern_shares = _read_northern_shares()
+        self._reference = Reference(trials=self._trials, data=data, variants=self._variants)
+
+        rows_by_hypothesis = {}
+        for trial in trials.values():
+            hypothesis = trial.assumptions.hypothesis
+            rows_by_hypothesis[hypothesis.name] = hypothesis.rows
         self.tables = data.tables | {
             "trials": pd.DataFrame([trial.row for trial in trials.values()]).set_index("trial"),
-            "hypotheses": pd.concat(each.rows for each in hypotheses.values()),
+            "hypotheses": pd.concat(rows_by_hypothesis.values()),
             "variants": self._variants.copy(),
         }
-        columns = [
-            YEAR,
-            Column("area", "text"),
-            Column("estimate", low=1),
-            Column("north_of_60", low=1),
-        ]
-        north = read_table(
-            data_path("fin/northern_estimates.csv"), columns, "survey", key=["year", "area"]
-        )
-        self._northern = north[["year", "area"]].assign(
-            share=north["north_of_60"] / north["estimate"]
-        )
 
-    def chosen(self, trials: Any) -> list[str]:
+    def chosen(self, trials: Names) -> list[str]:
+        """The names of the `trials` asked for. NF-B1 stands for its MSY rates of 1% and 4%."""
         return chosen(trials, self._trials)
 
-    def has_own_trial(self, trials: Any) -> bool:
-        """Whether any of these trials has a row that is not the paper's."""
+    def has_own_trial(self, trials: Names) -> bool:
+        """Whether any of these `trials` has a row that is not the paper's."""
         rows = self.tables["trials"].loc[self.chosen(trials)].reset_index()
         return not papers_rows("fin/trials.csv", rows).all()
 
-    def has_own_hypothesis(self, trials: Any) -> bool:
-        """Whether any of these trials has a hypothesis that is not the paper's."""
+    def has_own_hypothesis(self, trials: Names) -> bool:
+        """Whether any of these `trials` has a hypothesis that is not the paper's."""
         hypotheses = [self._trials[name].assumptions.hypothesis for name in self.chosen(trials)]
         return not all(hypothesis.as_published for hypothesis in hypotheses)
 
     def search(self, starts: int | None) -> tuple[int, int | None]:
-        return starts or 12, None
+        """See `MultiStockStudy.search`. A bootstrap fit tries every start that its problem offers."""
+        return starts or _USUAL_STARTS, None
 
     def problem(self, trial: str) -> FinProblem:
+        """See `MultiStockStudy.problem`."""
         return FinProblem(self._trials[trial].assumptions, self._data, self._age_errors)
 
     def regime(
         self, trial: str, variants: list[str], years: range, options: FinOptions
     ) -> FinRegime:
-        own, surveys, table = self._trials[trial], self._data.surveys, self._variants
-        real = surveys[surveys["used_by_rmp"] & surveys["area"].isin(SURVEYED)]
-        for area in sorted(set(SURVEYED) - set(real["area"])):
-            raise InputError(
-                f"{surveys.attrs.get('source', 'surveys')}: {area} has no estimate that is "
-                "used_by_rmp, and its future surveys take their precision from past ones."
-            )
-        strikes = check_number("greenland_catch", options.greenland_catch, 0, 10_000)
-        managed, interval = variants_of(table, variants), own.survey_interval
+        """See `MultiStockStudy.regime`. Surveys are made in the years in which limits are set."""
+        settings = self._trials[trial]
+        surveys = self._managers_surveys()
+        strikes = check_number("greenland_catch", options.greenland_catch, low=0, high=10_000)
+        by_name = variants_of(self._variants, variants)
+        is_northern = self._variants["survey_extent"] == "north"
+
+        interval = settings.survey_interval
+        surveyed = SURVEYED if settings.surveyed == "all" else [settings.surveyed]
+        managed_places = [SUB_AREAS.index(area) for area in MANAGED]
         return FinRegime(
             years=years,
-            variants=managed,
-            hunted=hunted_areas(managed.values(), MANAGED, "WG", "WI", "EI/F"),
-            surveys=real,
-            like=real,
-            planned=dict.fromkeys(
-                SURVEYED if own.surveyed == "all" else [own.surveyed], years[::interval]
-            ),
+            variants=by_name,
+            hunted=hunted_areas(by_name.values(), MANAGED, "WG", "WI", "EI/F"),
+            surveys=surveys,
+            like=surveys,
+            planned=dict.fromkeys(surveyed, years[::interval]),
             interval=interval,
-            equivalent_interval=5 if interval == 6 else interval,
+            equivalent_interval=(
+                _USUAL_EQUIVALENT_INTERVAL if interval == _USUAL_INTERVAL else interval
+            ),
             aboriginal={"WG": with_settings(constant_catch, catch=strikes)},
-            reported_catches=self._data.catch_series("best")[
-                :, list(map(SUB_AREAS.index, MANAGED))
-            ],
-            effort=own.survey_effort,
-            partial=own.survey_extent == "north",
-            northern_variants=list(table.loc[table["survey_extent"] == "north", "variant"]),
-            northern_shares=self._northern,
+            reported_catches=self._data.catch_series("best")[:, managed_places],
+            effort=settings.survey_effort,
+            partial=settings.survey_extent == "north",
+            northern_variants=list(self._variants.loc[is_northern, "variant"]),
+            northern_shares=self._northern_shares,
         )
 
-    def _papers(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The rows of reference values whose trial, variant and data are the paper's."""
-        usual = [n for n, t in self._trials.items() if t.bundled and t.assumptions.age_weight == 1]
-        applies = table["trial"].isin(usual) & self._data.as_published
-        if "variant" in table:
-            same = papers_rows("fin/variants.csv", self._variants).groupby(
-                self._variants["variant"]
+    def _managers_surveys(self) -> pd.DataFrame:
+        """The past estimates that the limits rest on. Each surveyed sub-area must have one."""
+        surveys = self._data.surveys
+        used = surveys[surveys["used_by_rmp"] & surveys["area"].isin(SURVEYED)]
+        lacking = sorted(set(SURVEYED) - set(used["area"]))
+        if lacking:
+            raise InputError(
+                f"{surveys.attrs.get('source', 'surveys')}: {lacking[0]} has no estimate that is "
+                "used_by_rmp, and its future surveys take their precision from past ones."
             )
-            sizes = read_published("fin/variants.csv")["variant"].value_counts()
-            applies &= table["variant"].map(same.all() & same.size().eq(sizes)).eq(True)
-        return table[applies]
+        return used
 
     def compare_fits(self, result: Result) -> Result:
-        table = self._papers(reference_fits().query("ages == 'males_only'").drop(columns="ages"))
-        kinds = [table["statistic"] == name for name in ("objective", "carrying_capacity")]
-        allowance = np.select(kinds, [_SAME_MINIMUM, 0.02 * table["published"]], 0.01)
-        words = (
-            "0.1 of the objective, 2% of K and 0.01 of depletion, for two searches of one minimum"
-        )
-        result = with_comparison(result, table.assign(allowance=allowance), PROGRAM, words)
-        if self._data.both_sexes:
-            return result
-        both = reference_fits().pivot(
-            index=["statistic", "trial", "stock"], columns="ages", values="published"
-        )
-        change = (both["males_only"] - both["both_sexes"]).abs()
-        capacity = (change / both["both_sexes"])["carrying_capacity"].max()
-        males = (
-            "Only male ages are fitted, because the paper's table of female ages is illegible. In the "
-            f"IWC's program, leaving the females out moves a stock's K by up to {capacity:.0%} and its "
-            f"depletion by up to {change['depletion_2014'].max():.2f}. Give female_ages if you have them."
-        )
-        return result.extended(warnings=[males])
+        """The `result` of conditioning, with any fits of the IWC's program that apply to it."""
+        return self._reference.beside_fits(result)
 
     def compare_futures(self, result: Result, bootstrap: bool, options: FinOptions) -> Result:
-        """The program's replicates all projected the best fit, so a bootstrap shares only first limits.
-
-        With fewer replicates than it had, a 5th percentile and its error are too rough to compare.
-        """
+        """See `MultiStockStudy.compare_futures`. The IWC's values need the paper's management."""
         if any(getattr(options, name) != usual for name, usual in _PAPERS_MANAGEMENT.items()):
             return result
-        replicates = result.data.attrs["replicates"]
-        table = self._papers(read_published("fin/reference_projections.csv"))
-        first, enough = table["statistic"] == "first_limit", replicates >= _REFERENCE_REPLICATES
-        slack = (
-            np.select([first, table["statistic"].str.contains("catch")], [0.01, 0.02])
-            * table["published"]
-        )
-        table = table.assign(allowance=slack + 0.003 * table["statistic"].str.contains("depletion"))
-        table = table[
-            first | ((enough | ~table["statistic"].str.endswith("_p5")) & (not bootstrap))
-        ]
-        words = "three joint standard errors, plus 1% of a first limit, 2% of a catch or 0.003 of depletion"
-        result = with_comparison(
-            result, table, PROGRAM, words, own_errors=replicates < _MANY_REPLICATES
-        )
-        if not (bootstrap and enough):
-            return result
-        table = self._papers(read_published("fin/iwc_2016_interim.csv"))
-        is_class = table["statistic"] == "acceptability"
-        result = with_comparison(
-            result, table[is_class].assign(allowance=0.0), PLOTS, "the same class"
-        )
-        words = "three of our Monte Carlo errors, times √2 since the plots give none of their own"
-        return with_comparison(result, table[~is_class].assign(error=np.nan), PLOTS, words)
+        return self._reference.beside_futures(result, bootstrap)
 
     def with_reference_thresholds(self, result: Result, seed: int = 1) -> Result:
-        """Add the thresholds of four single stocks, beside those of the IWC's single-stock program."""
-        table, trials = (
-            read_published("fin/reference_thresholds.csv"),
-            read_trials(None, read_hypotheses(None), 1.0),
-        )
-        cases = table[["msyr", "initial_depletion"]].drop_duplicates().to_numpy()
-        tasks = [
-            (trials[f"NF-B1-{100 * float(msyr):g}"].assumptions.productivity(), float(start), seed)
-            for msyr, start in cases
-        ]
-        rows = [
-            row | {"statistic": f"reference_{row['statistic']}_msyr_{msyr}_from_{start}"}
-            for (msyr, start), own in zip(
-                cases, run_tasks(_equivalent, tasks, "Thresholds"), strict=True
-            )
-            for row in threshold_statistics(own["outcomes"])
-        ]
-        names = "reference_threshold_{:.0f}_{}_p5_msyr_{}_from_{}"
-        theirs = [
-            (
-                names.format(
-                    100 * float(own.tuning), own.statistic, own.msyr, own.initial_depletion
-                ),
-                float(own.p5),
-                float(own.mc_error),
-            )
-            for own in table.itertuples()
-        ]
-        published = pd.DataFrame(theirs, columns=["statistic", "published", "error"])
-        words = "three joint standard errors, for the thresholds of a single stock"
-        return with_comparison(result.extended(pd.DataFrame(rows)), published, PROGRAM, words)
+        """Add the thresholds of four single stocks, beside those of the IWC's single-stock program.
+
+        Args:
+            result: to which they are added.
+            seed: it fixes the futures of those stocks.
+        """
+        return with_thresholds(result, seed)
 
 
-def _equivalent(productivity: Productivity, depletion: float, seed: int) -> Arrays:
-    futures = Futures("thresholds", range(_MANY_REPLICATES), seed)
-    start = np.full(_MANY_REPLICATES, depletion)
-    return {"outcomes": equivalent_outcomes(productivity, start, futures, 100)}
+def _read_variants(source: Source | None) -> pd.DataFrame:
+    extent = Column("survey_extent", "text", choices=("whole", "north"), default="whole")
+    if source is None:
+        source = data_path("fin/variants.csv")
+    return read_variants(source, SURVEYED, extent)
 
 
-def reference_fits() -> pd.DataFrame:
-    """The fits of the IWC's program, with `ages` of males_only or both_sexes. Never an input."""
-    return read_published("fin/reference_fits.csv")
+def _read_northern_shares() -> pd.DataFrame:
+    """The `share` of each past estimate that lay north of 60°N, by `year` and `area`."""
+    columns = [
+        YEAR,
+        Column("area", "text"),
+        Column("estimate", low=1),
+        Column("north_of_60", low=1),
+    ]
+    source = data_path("fin/northern_estimates.csv")
+    table = read_table(source, columns, "survey", key=["year", "area"])
+    return table[["year", "area"]].assign(share=table["north_of_60"] / table["estimate"])
 
 
 def read_study(
@@ -263,8 +198,25 @@ def read_study(
     cpue_covariance: Source | None = None,
     recent_catches: Source | None = None,
 ) -> FinStudy:
-    """A user's `trials` and `hypotheses` join the bundled ones. Any other table replaces its own."""
-    known = read_trials(trials, read_hypotheses(hypotheses), age_weight)
+    """A user's `trials` and `hypotheses` join the bundled ones. Any other table replaces its own.
+
+    Args:
+        trials: further rows like those of the paper's Table 9.
+        hypotheses: further mixing matrices, with a row for each stock.
+        variants: the ways of dividing the sub-areas for setting limits.
+        age_weight: the factor on the ages' term in the objective. The paper's is 1.
+        age_errors: how a bootstrap redraws the ages: "lognormal" or "multinomial".
+        catches: whales caught, by year and sub-area.
+        surveys: abundance estimates, by year and sub-area.
+        female_ages: the ages of the females caught. None is bundled.
+        male_ages: those of the males.
+        tag_releases: the marks released, by year and sub-area.
+        tag_recoveries: a row for each mark that was recovered.
+        cpue: series of catch per unit of effort.
+        cpue_covariance: that of the logarithms of each pair of those series, within a year.
+        recent_catches: whales caught in the years beyond the end of `catches`.
+    """
+    known_trials = read_trials(trials, read_hypotheses(hypotheses), age_weight)
     data = read_data(
         catches=catches,
         surveys=surveys,
@@ -276,4 +228,4 @@ def read_study(
         cpue_covariance=cpue_covariance,
         recent_catches=recent_catches,
     )
-    return FinStudy(known, data, variants, age_errors)
+    return FinStudy(trials=known_trials, data=data, variants=variants, age_errors=age_errors)
