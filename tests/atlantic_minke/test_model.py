@@ -15,7 +15,7 @@ from whaletrials.numerics.lanes import in_lanes
 from whaletrials.population.multi_stock import Projection
 from whaletrials.studies.atlantic_minke import Conditioning, Readings, read_trials, statements
 from whaletrials.studies.atlantic_minke.inputs import AREAS
-from whaletrials.studies.atlantic_minke.model import MinkeProblem as Problem
+from whaletrials.studies.atlantic_minke.problem import MinkeProblem as Problem
 from whaletrials.trials.loop import Futures
 
 HYPOTHESES = ["NM01-1", "NM02-4", "NM03-1", "NM04-4"]

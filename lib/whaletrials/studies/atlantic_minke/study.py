@@ -1,4 +1,4 @@
-"""The North Atlantic minke whale study."""
+"""The minke whale study: how its tables make each trial's model, and the management of its future."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,21 +9,24 @@ import pandas as pd
 from whaletrials.errors import Numbers, check_flag, check_number
 from whaletrials.files.choices import Source
 from whaletrials.multistock.study import MultiStockOptions, MultiStockStudy
-from whaletrials.multistock.variants import (
-    hunted_areas,
-    planned_years,
-    read_survey_plan,
-    read_variants,
-    variants_of,
-)
+from whaletrials.multistock.survey_plan import planned_years, read_survey_plan
+from whaletrials.multistock.variants import hunted_areas, read_variants, variants_of
 from whaletrials.results.result import Result
 from whaletrials.rules.rule import RuleChoice
 from whaletrials.studies.atlantic_minke import management
 from whaletrials.studies.atlantic_minke.claims import statements
 from whaletrials.studies.atlantic_minke.inputs import AREAS, Data, bundled, read_data
 from whaletrials.studies.atlantic_minke.management import ABORIGINAL, MinkeRegime
-from whaletrials.studies.atlantic_minke.model import MinkeProblem
-from whaletrials.studies.atlantic_minke.trials import Readings, Trial, read_mixing, read_trials
+from whaletrials.studies.atlantic_minke.matrices import read_mixing
+from whaletrials.studies.atlantic_minke.problem import MinkeProblem
+from whaletrials.studies.atlantic_minke.trials import Readings, Trial, read_trials
+
+_USUAL_STARTS = 3  # Of a bootstrap fit.
+_STAND_IN = (
+    "The paper's strike limit rule for Greenland is lost, so a stand-in is used: WG takes 2% "
+    "of the lower 5th percentile of its latest estimate, up to its need, and CG takes its "
+    "need. These results are not advice on either hunt."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +47,15 @@ class MinkeOptions(MultiStockOptions):
 
 
 class MinkeStudy(MultiStockStudy):
-    """The trials of IWC (2016), Annex D, Appendix 4."""
+    """The trials of IWC (2016), Annex D, Appendix 4.
+
+    Args:
+        trials: all that may be run, by name.
+        data: what they are fitted to.
+        variants: a user's table of management variants, or None for the paper's.
+        survey_plan: the same, for the years of future surveys.
+        survey_combinations: the same, for the surveys that are added up for a larger area.
+    """
 
     title = "North Atlantic minke whales"
     options = MinkeOptions
@@ -57,7 +68,8 @@ class MinkeStudy(MultiStockStudy):
         survey_plan: Source | None = None,
         survey_combinations: Source | None = None,
     ) -> None:
-        self._trials, self._data = dict(trials), data
+        self._trials = dict(trials)
+        self._data = data
         self._variants = read_variants(
             bundled("variants", variants), AREAS, paper="na_minke/variants.csv"
         )
@@ -73,51 +85,53 @@ class MinkeStudy(MultiStockStudy):
         }
 
     def search(self, starts: int | None) -> tuple[int, int | None]:
-        return 2 * (starts or 3), starts or 3
+        """See `MultiStockStudy.search`. The best fit has twice the starts of a bootstrap fit."""
+        bootstrap_starts = starts or _USUAL_STARTS
+        return 2 * bootstrap_starts, bootstrap_starts
 
     def problem(self, trial: str) -> MinkeProblem:
+        """See `MultiStockStudy.problem`."""
         return MinkeProblem(self._trials[trial], self._data)
 
     def regime(
-        self,
-        trial: str,
-        variants: list[str],
-        years: range,
-        options: MinkeOptions,
+        self, trial: str, variants: list[str], years: range, options: MinkeOptions
     ) -> MinkeRegime:
-        period, surveys = check_number("phase_out", options.phase_out, 0, 1000), self._data.surveys
-        managed = variants_of(
-            self._variants, variants, period, check_flag("sex_ratio_rule", options.sex_ratio_rule)
+        """See `MultiStockStudy.regime`. It is the same in every trial."""
+        by_name = variants_of(
+            self._variants,
+            variants,
+            phase_out=check_number("phase_out", options.phase_out, low=0, high=1000),
+            sex_ratio_rule=check_flag("sex_ratio_rule", options.sex_ratio_rule),
         )
-        planned, most = (
-            planned_years(self._plan, surveys, years),
-            management.read_needs(options.needs),
+        surveys = self._data.surveys
+        planned = planned_years(self._plan, real=surveys, years=years)
+        needs = management.read_needs(options.needs)
+        pooled = management.pooled_surveys(
+            self._combinations, real=surveys, planned=planned, stop=years.stop
         )
         return MinkeRegime(
             years=years,
-            variants=managed,
-            hunted=hunted_areas(managed.values(), AREAS, *ABORIGINAL),
+            variants=by_name,
+            hunted=hunted_areas(by_name.values(), AREAS, *ABORIGINAL),
             surveys=surveys,
             like=self._data.fitted_surveys,
             planned=planned,
-            pooled=management.pooled_surveys(self._combinations, surveys, planned, years.stop),
-            aboriginal=management.strike_rules(options.strike_rule, most),
-            needs=most,
+            pooled=pooled,
+            aboriginal=management.strike_rules(options.strike_rule, needs),
+            needs=needs,
             by_ground=True,
         )
 
     def compare_fits(self, result: Result) -> Result:
-        """The paper prints no fitted value, so its words are tested: the table `statements`."""
+        """The `result` with the table `statements`, which tests the paper's words: it prints no values."""
         trials = [self._trials[name] for name in result.data["trial"].to_numpy()]
         return result.extended(statements=statements(result, trials, self._data))
 
     def compare_futures(self, result: Result, bootstrap: bool, options: MinkeOptions) -> Result:
-        stand_in = (
-            "The paper's strike limit rule for Greenland is lost, so a stand-in is used: WG takes 2% "
-            "of the lower 5th percentile of its latest estimate, up to its need, and CG takes its "
-            "need. These results are not advice on either hunt."
-        )
-        return result if options.strike_rule else result.extended(warnings=[stand_in])
+        """See `MultiStockStudy.compare_futures`. None is published, but a stand-in is warned of."""
+        if options.strike_rule:
+            return result
+        return result.extended(warnings=[_STAND_IN])
 
 
 SETTINGS = Readings  # Its fields are the further arguments of `read_study`.
@@ -133,16 +147,30 @@ def read_study(
     variants: Source | None = None,
     survey_plan: Source | None = None,
     survey_combinations: Source | None = None,
-    **readings: Any,
+    **readings: object,
 ) -> MinkeStudy:
-    """Any table replaces the bundled one. The other arguments are the fields of `Readings`."""
-    entries, data = read_mixing(mixing), read_data(catches, surveys, sex_ratios)
+    """The study, with any table that is given in place of the bundled one.
+
+    Args:
+        trials: the MSY rate and the mixing matrices of each trial.
+        mixing: the entries of those matrices.
+        catches: whales caught, by year, sub-area and perhaps hunt and sex.
+        surveys: abundance estimates, by year and sub-area.
+        sex_ratios: the share of females in each sub-area before whaling, and in recent catches.
+        variants: the ways of dividing the sub-areas for setting limits.
+        survey_plan: the years of future surveys.
+        survey_combinations: the surveys that are added up for a larger area.
+        **readings: any of the fields of `Readings`.
+    """
+    entries = read_mixing(mixing)
+    data = read_data(catches=catches, surveys=surveys, sex_ratios=sex_ratios)
+    settings: dict[str, Any] = readings  # `Readings` checks each of them.
     study = MinkeStudy(
-        read_trials(trials, entries, Readings(**readings)),
-        data,
-        variants,
-        survey_plan,
-        survey_combinations,
+        trials=read_trials(trials, entries, Readings(**settings)),
+        data=data,
+        variants=variants,
+        survey_plan=survey_plan,
+        survey_combinations=survey_combinations,
     )
     study.tables["mixing"] = entries
     return study

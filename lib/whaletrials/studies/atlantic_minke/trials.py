@@ -1,48 +1,62 @@
-"""The trials (Table 8), their mixing matrices (Table 1) and the fixed biology (Table 4a)."""
+"""The trials of IWC (2016), Annex D, Appendix 4 (Table 8), and their fixed biology (Table 4a).
+
+A row of the table names a pair of mixing matrices and an MSY rate. Where the appendix can be read in
+two ways, `Readings` says which is taken.
+"""
 
 import math
-import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from whaletrials.errors import InputError, check_number, choose, choose_one, listed
+from whaletrials.errors import Names, check_number, choose, choose_one, listed
 from whaletrials.files.choices import Source
 from whaletrials.files.instructions import read_instructions
 from whaletrials.files.reading import remark
+from whaletrials.files.records import record_of
 from whaletrials.files.table import Column, fail
-from whaletrials.multistock.mixing import OTHER, USUAL, Mixing
-from whaletrials.multistock.tables import MOST_PARAMETERS, MOST_STOCKS
+from whaletrials.multistock.mixing import Mixing
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.life_history import COMPONENTS, LifeHistory, ogive
-from whaletrials.studies.atlantic_minke.inputs import AREA, AREAS, bundled
+from whaletrials.studies.atlantic_minke.inputs import AREAS, bundled
+from whaletrials.studies.atlantic_minke.matrices import HIGH, read_mixing, stocks_and_mixing
 from whaletrials.trials.verdicts import WEIGHT
 
-OLDEST, ADULT_AGE, MSYL = 20, 10, 0.6
-GROUPS = ("adult_female", "adult_male_and_juvenile")
-LOW, HIGH = USUAL, OTHER
+__all__ = ["ADULT_AGE", "LIFE", "OLDEST", "Readings", "Trial", "read_mixing", "read_trials"]
+
+OLDEST = 20  # The age of the plus group.
+ADULT_AGE = 10  # From which females have their own row of a mixing matrix.
+MSYL = 0.6
 LIFE = LifeHistory(
+    # It rises steadily from 0.085 a year at age 4 to 0.115 at age 20.
     mortality=np.clip(0.0775 + 0.001875 * np.arange(OLDEST + 1), 0.085, 0.115),
-    maturity=ogive(OLDEST, 8, 1.2, first_age=3),
-    recruitment=ogive(OLDEST, 5, 1.2),  # Serves the equivalent single-stock trials alone.
+    maturity=ogive(OLDEST, midpoint=8, width=1.2, first_age=3),
+    # This serves the equivalent single-stock trials alone.
+    recruitment=ogive(OLDEST, midpoint=5, width=1.2),
 )
-_PARAMETER = re.compile(r"(gamma|omega)_\d+")
 
 
 @dataclass(frozen=True)
 class Readings:
-    """The choices that the specification leaves open."""
+    """The choices that the specification leaves open.
 
-    past_mixing: str = "random"  # Or "mean": the matrix of each past year in a bootstrap fit.
-    mixing_spread: str = "sd"  # Or "variance": what the "variance parameters" of III and IV are.
-    perturbed_stock: str = "smaller"  # Or "larger": which of the cryptic stocks is O-1.
-    density_on: str = "1+"  # Or "mature".
-    mixing_bound: float = 1e4  # Each γ and Ω lies between this and its inverse.
+    Attributes:
+        past_mixing: the matrix of each past year in a bootstrap fit: "random", or the "mean" of the two.
+        mixing_spread: what the "variance parameters" of hypotheses III and IV are: "sd" or "variance".
+        perturbed_stock: which of the two cryptic stocks is O-1: the "smaller" or the "larger".
+        density_on: the whales that births respond to: "1+" or "mature".
+        mixing_bound: each γ and Ω lies between this and its inverse.
+    """
+
+    past_mixing: str = "random"
+    mixing_spread: str = "sd"
+    perturbed_stock: str = "smaller"
+    density_on: str = "1+"
+    mixing_bound: float = 1e4
 
     def __post_init__(self) -> None:
-        check_number("mixing_bound", self.mixing_bound, 1.1, 1e6)
+        check_number("mixing_bound", self.mixing_bound, low=1.1, high=1e6)
         known = {
             "past_mixing": ("random", "mean"),
             "mixing_spread": ("sd", "variance"),
@@ -50,12 +64,33 @@ class Readings:
             "density_on": COMPONENTS,
         }
         for name, choices in known.items():
-            object.__setattr__(self, name, choose_one(name, getattr(self, name), choices))
+            usual_spelling = choose_one(name, getattr(self, name), choices)
+            object.__setattr__(self, name, usual_spelling)
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One row of the trial table, under one set of readings."""
+    """One row of the trial table, under one set of readings.
+
+    Attributes:
+        name: such as NM01-1.
+        description: in words.
+        hypothesis: the label of its stock structure, such as "I".
+        msyr: the share of a stock that is taken each year at the maximum sustainable yield.
+        msyr_on: the whales that it is a share of: "1+" or "mature".
+        row: of the table, as it was read.
+        productivity: the life history, with that MSY rate.
+        stocks: the names of the breeding stocks.
+        mixing: the low matrix, and the high one.
+        mixing_bound: each γ and Ω lies between this and its inverse.
+        random_past: whether a bootstrap fit draws each past year's matrix.
+        mixing_sd: the standard deviation of the log of the first stock's yearly weight in each sub-area.
+        e2_share: the share of the pristine whales of EN that are of the stock E-2, under high mixing.
+            It is None if the trial does not fix that.
+        size_ratio: the second stock's pristine size over the first's, or None if that is not fixed.
+        sex_ratio_years: the first and the last year of the catches whose sex ratios are fitted.
+        en_weight: the factor on the survey sex ratio of EN in the likelihood.
+    """
 
     name: str
     description: str
@@ -65,140 +100,124 @@ class Trial:
     row: pd.Series
     productivity: Productivity
     stocks: tuple[str, ...]
-    mixing: Mixing  # The low matrix, and the high one.
+    mixing: Mixing
     mixing_bound: float
-    random_past: bool  # Whether a bootstrap fit draws each past year's matrix.
-    mixing_sd: float  # Of the log of the first stock's yearly weight in each sub-area.
-    e2_share: float | None  # Of the pristine whales of EN, under high mixing.
-    size_ratio: float | None  # The second stock's pristine size over the first's.
+    random_past: bool
+    mixing_sd: float
+    e2_share: float | None
+    size_ratio: float | None
     sex_ratio_years: tuple[int, int]
-    en_weight: float  # On the survey sex ratio of EN.
+    en_weight: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Row:
+    """The cells of a row of the trial table. An empty one takes the default here."""
+
+    trial: str
+    description: str = ""
+    hypothesis: str = ""
+    msyr: float
+    msyr_on: str
+    high_matrix: str
+    low_matrix: str = ""  # With none, the high one serves in every year.
+    sex_ratio_first_year: int
+    sex_ratio_last_year: int
+    e2_share_in_en: float | None = None
+    mixing_variance_parameter: float = 0.0
+    size_ratio: float | None = None
+    en_sex_ratio_weight: float = 1.0
 
 
 def read_trials(
-    source: Source | None, entries: pd.DataFrame, readings: Readings, names: Any = "all"
+    source: Source | None, entries: pd.DataFrame, readings: Readings, names: Names = "all"
 ) -> dict[str, Trial]:
-    """The trials with these names, from the bundled table or a user's."""
-    known = list(entries["matrix"].unique())
+    """Some trials, by name.
+
+    Args:
+        source: a user's table of them, or None for the paper's.
+        entries: those of the mixing matrices, from `read_mixing`.
+        readings: of the passages that are unclear.
+        names: of the trials that are wanted.
+    """
+    matrices = list(entries["matrix"].unique())
     columns = [
-        *(Column("trial", "text"), WEIGHT),
-        *(Column(name, "text", default="") for name in ("hypothesis", "description")),
+        Column("trial", "text"),
+        WEIGHT,
+        Column("hypothesis", "text", default=""),
+        Column("description", "text", default=""),
         Column("msyr", low=1e-4, high=0.1, qualifier="msyr_on"),
-        Column("msyr_on", "text", ("msyr component",), choices=COMPONENTS),
-        Column("high_matrix", "text", choices=known),
-        Column("low_matrix", "text", choices=known, default=""),
-        *(Column(f"sex_ratio_{end}_year", "year") for end in ("first", "last")),
+        Column("msyr_on", "text", synonyms=("msyr component",), choices=COMPONENTS),
+        Column("high_matrix", "text", choices=matrices),
+        Column("low_matrix", "text", choices=matrices, default=""),
+        Column("sex_ratio_first_year", "year"),
+        Column("sex_ratio_last_year", "year"),
         Column("e2_share_in_en", low=0.01, high=0.99, default=math.nan),
         Column("mixing_variance_parameter", high=3, default=math.nan),
         Column("size_ratio", low=0.01, high=100, default=math.nan),
         Column("en_sex_ratio_weight", high=1e4, default=math.nan),
     ]
-    source = bundled("trials", source)
     table = read_instructions(
-        source, columns, "trial", key=["trial"], named_by="trial"
+        bundled("trials", source), columns, "trial", key=["trial"], named_by="trial"
     ).sort_index()
+
     used = {*table["high_matrix"], *table["low_matrix"]}
-    if unused := [matrix for matrix in known if matrix not in used]:
+    unused = [matrix for matrix in matrices if matrix not in used]
+    if unused:
         remark(entries, f"has matrices that no trial uses: {listed(unused)}.")
+
     rows = dict(zip(table["trial"], table.index, strict=True))
-    return {n: _trial(table, rows[n], entries, readings) for n in choose("trial", names, rows)}
+    wanted = choose("trial", names, rows)
+    return {name: _trial(table, rows[name], entries, readings) for name in wanted}
 
 
 def _trial(table: pd.DataFrame, row: int, entries: pd.DataFrame, readings: Readings) -> Trial:
-    cells: Any = table.loc[row]
-    own: dict[str, Any] = {name: None if pd.isna(value) else value for name, value in cells.items()}
-    stocks, mixing = _matrices(entries, own["high_matrix"], own["low_matrix"] or own["high_matrix"])
-    share, ratio, weight = own["e2_share_in_en"], own["size_ratio"], own["en_sex_ratio_weight"]
-    in_en = mixing.present[HIGH, ..., AREAS.index("EN")].any(axis=1)
-    if share and not ("E-2" in np.array(stocks)[in_en] and in_en.sum() > 1):
-        raise fail(
-            table, row, "e2_share_in_en", "the high matrix must put E-2 and another stock in EN"
-        )
-    if ratio and (share or len(stocks) != 2):
+    cells = table.loc[row]
+    given = record_of(_Row, cells)
+    stocks, mixing = stocks_and_mixing(
+        entries, high=given.high_matrix, low=given.low_matrix or given.high_matrix
+    )
+    if given.e2_share_in_en and not _e2_shares_en(stocks, mixing):
+        cause = "the high matrix must put E-2 and another stock in EN"
+        raise fail(table, row, "e2_share_in_en", cause)
+    if given.size_ratio and (given.e2_share_in_en or len(stocks) != 2):
         raise fail(table, row, "size_ratio", "a ratio needs exactly two stocks, and no E-2 share")
-    productivity = Productivity(LIFE, own["msyr"], MSYL, own["msyr_on"], readings.density_on)
+
+    productivity = Productivity(
+        life=LIFE, msyr=given.msyr, msyl=MSYL, msyr_on=given.msyr_on, density_on=readings.density_on
+    )
     if not productivity.feasible:
-        raise fail(
-            table, row, "msyr", f"the feasible range is 0 to {productivity.largest_msyr():.4f}"
-        )
-    spread = own["mixing_variance_parameter"] or 0.0
+        cause = f"the feasible range is 0 to {productivity.largest_msyr():.4f}"
+        raise fail(table, row, "msyr", cause)
+
+    mixing_sd = given.mixing_variance_parameter
+    if readings.mixing_spread == "variance":
+        mixing_sd = math.sqrt(mixing_sd)
+    size_ratio = given.size_ratio
+    if size_ratio is not None and readings.perturbed_stock == "larger":
+        size_ratio = 1 / size_ratio
     return Trial(
-        *(own["trial"], own["description"], own["hypothesis"], own["msyr"], own["msyr_on"]),
+        name=given.trial,
+        description=given.description,
+        hypothesis=given.hypothesis,
+        msyr=given.msyr,
+        msyr_on=given.msyr_on,
         row=cells,
         productivity=productivity,
         stocks=stocks,
         mixing=mixing,
         mixing_bound=readings.mixing_bound,
         random_past=readings.past_mixing == "random",
-        mixing_sd=spread if readings.mixing_spread == "sd" else math.sqrt(spread),
-        e2_share=share,
-        size_ratio=ratio if ratio is None or readings.perturbed_stock == "smaller" else 1 / ratio,
-        sex_ratio_years=(int(own["sex_ratio_first_year"]), int(own["sex_ratio_last_year"])),
-        en_weight=1.0 if weight is None else weight,
+        mixing_sd=mixing_sd,
+        e2_share=given.e2_share_in_en,
+        size_ratio=size_ratio,
+        sex_ratio_years=(given.sex_ratio_first_year, given.sex_ratio_last_year),
+        en_weight=given.en_sex_ratio_weight,
     )
 
 
-def _factors(text: str) -> list[str]:
-    return text.lower().replace("*", " ").split()
-
-
-def _product(text: str) -> str:
-    if not all(map(_PARAMETER.fullmatch, _factors(text))):
-        raise ValueError("write a product such as gamma_2*omega_13")
-    return text
-
-
-def read_mixing(source: Source | None) -> pd.DataFrame:
-    """Each entry of each matrix: a coefficient, times a product of parameters."""
-    columns = [
-        *(
-            Column("matrix", "text", groups=True),
-            Column("stock", "text", groups=True),
-            Column("group", "text", choices=GROUPS),
-        ),
-        *(
-            AREA,
-            Column("coefficient", high=1e6),
-            Column("parameters", "text", blank=True, parse=_product),
-        ),
-    ]
-    key = [column.name for column in columns[:4]]
-    source = bundled("mixing_matrices", source)
-    return read_instructions(source, columns, "mixing", key=key, named_by="matrix").sort_index()
-
-
-def _matrices(entries: pd.DataFrame, high: str, low: str) -> tuple[tuple[str, ...], Mixing]:
-    used = entries[entries["matrix"].isin([high, low])]
-    where = f"{entries.attrs['source']}, matrix {' and '.join(dict.fromkeys([high, low]))}"
-    stocks = tuple(used["stock"].unique())
-    cells = [
-        (
-            (level, stocks.index(entry.stock), GROUPS.index(entry.group), AREAS.index(entry.area)),
-            {tuple(sorted(_factors(entry.parameters))): entry.coefficient},
-        )
-        for level, matrix in [(LOW, low), (HIGH, high)]
-        for entry in used[used["matrix"] == matrix].itertuples()
-    ]
-    mixing = Mixing.of((2, len(stocks), len(GROUPS), len(AREAS)), cells)
-    if len(stocks) > MOST_STOCKS or len(mixing.parameters) > MOST_PARAMETERS:
-        raise InputError(
-            f"{where}: the limits are {MOST_STOCKS} stocks and {MOST_PARAMETERS} parameters."
-        )
-    for _, stock, group in np.argwhere(~mixing.present.any(axis=3)):
-        raise InputError(
-            f"{where}: the {GROUPS[group]} whales of {stocks[stock]} have no sub-area."
-        )
-    for _, area in np.argwhere(~mixing.present.any(axis=(1, 2))):
-        raise InputError(f"{where}: no stock goes to {AREAS[area]}.")
-    return stocks, _identified(mixing)
-
-
-def _identified(mixing: Mixing) -> Mixing:
-    """The γs and then the Ωs. If a common factor on every Ω changes no share, the last is fixed at 1."""
-    names = sorted(mixing.parameters, key=lambda name: (name[:5], int(name[6:])))
-    doubled = {name: np.array([2.0 if "omega" in name else 1.0]) for name in names}
-    plain = dict.fromkeys(names, np.ones(1))
-    if "omega" in "".join(names) and np.allclose(mixing.shares(doubled), mixing.shares(plain)):
-        names.pop()
-    powers = mixing.powers[:, list(map(mixing.parameters.index, names))]
-    return Mixing(tuple(names), powers, mixing.coefficients)
+def _e2_shares_en(stocks: tuple[str, ...], mixing: Mixing) -> bool:
+    """Whether the high matrix has both E-2 and another stock in EN."""
+    is_in_en = mixing.present[HIGH, ..., AREAS.index("EN")].any(axis=1)
+    stocks_in_en = np.array(stocks)[is_in_en]
+    return "E-2" in stocks_in_en and len(stocks_in_en) > 1
