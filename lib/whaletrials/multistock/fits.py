@@ -28,8 +28,6 @@ from whaletrials.results.result import Result
 from whaletrials.running.store import Arrays
 from whaletrials.trials.statistics import BANDS
 
-__all__ = ["FittedTrial", "Summary", "conditioned", "fitted_trial"]
-
 _MOST_MINIMA = 6  # That are reported for a trial.
 _VAGUE = 1.0  # A standard error of a logarithm: the 95% interval spans a factor of 50.
 _LARGEST_ERROR = 10  # Such an error means nothing from here up, and is left blank.

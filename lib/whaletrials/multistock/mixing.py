@@ -11,10 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from whaletrials.multistock.weights import Product, Weight, parse_weight
+from whaletrials.multistock.weights import Product, Weight
 from whaletrials.numerics.kernel import Array
-
-__all__ = ["OTHER", "USUAL", "Mixing", "parse_weight"]
 
 USUAL, OTHER = 0, 1  # The places of the two matrices.
 _SMALLEST_VALUE = 1e-300  # Of a parameter, so that one of zero has a logarithm.

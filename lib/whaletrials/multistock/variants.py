@@ -17,23 +17,7 @@ from whaletrials.files.numbers import folded
 from whaletrials.files.reading import Doubt, warn
 from whaletrials.files.table import Column, Scan, fail
 from whaletrials.multistock.future import Regime
-from whaletrials.multistock.survey_plan import REPEAT, planned_years, read_survey_plan, repeats
 from whaletrials.trials.management import Areas, SmallArea, Variant
-
-__all__ = [
-    "DESCRIPTION",
-    "REPEAT",
-    "check_surveyed",
-    "describe",
-    "descriptions",
-    "hunted_areas",
-    "joined_areas",
-    "planned_years",
-    "read_survey_plan",
-    "read_variants",
-    "repeats",
-    "variants_of",
-]
 
 DESCRIPTION = Column("description", "text", default="")
 
