@@ -24,7 +24,6 @@ AREAS = ("WC", "WG", "CIP", "CG", "CIC", "CM", "EN", "EW", "ESW", "ESE", "EB")
 STATUS_YEAR = 2015  # At whose start the paper reports the stocks, and management begins.
 AREA = Column("area", "text", synonyms=("sub area",), choices=AREAS)
 _POSSIBLE_YEARS = range(1700, 2200)
-_YES_OR_NO = {"yes": "yes", "1": "yes", "true": "yes", "no": "no", "0": "no", "false": "no"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,14 +214,14 @@ def _survey_areas() -> dict[str, str]:
 
 def _read_surveys(source: Source) -> pd.DataFrame:
     """The estimates. One for a single sub-area is fitted unless its row says not."""
-    flag = Column("conditioning", "text", required=False, blank=True, choices=_YES_OR_NO)
+    flag = Column("conditioning", "flag", required=False, blank=True)
     table = series.read_surveys(source, _survey_areas(), extra=[flag], zeros=False)
     for row in table.index[table.duplicated(["year", "area"])]:
         raise fail(table, row, "year", "another row has an estimate for the same area and year")
 
-    flags = table.get("conditioning", pd.Series("", table.index))
-    says_yes = flags == "yes"
-    says_no = flags == "no"
+    flags = table.get("conditioning", pd.Series(np.nan, table.index))
+    says_yes = flags == 1
+    says_no = flags == 0
     is_one_sub_area = table["area"].isin(AREAS)
     for row in table.index[says_yes & ~is_one_sub_area]:
         raise fail(table, row, "conditioning", "only an estimate for one sub-area can be fitted")
