@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import openpyxl
 import pandas as pd
 import psutil
@@ -19,7 +20,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from whaletrials import InputError, data_path, load
 from whaletrials.cli import main
-from whaletrials.reporting import build, execute, folder, plan
+from whaletrials.reporting import build, execute, folder, parameters, plan
 
 RUN = '{"format_version": 1, "whole_number_keys": []}'
 PARAMETERS = """
@@ -336,6 +337,14 @@ def test_a_parameter_may_be_computed_or_set_again():
     (run,) = plan.plan([str(path)], ["size=0.5"], None, full=False)
     with pytest.raises(InputError, match=r"^0\.5 2 3$"):
         build.check(run)
+
+
+def test_a_computed_array_is_left_out_of_the_command_that_repeats_a_run():
+    path = Path("array.ipynb")
+    cell = new_code_cell("rates = np.arange(3)", metadata={"tags": ["parameters"]})
+    nbformat.write(new_notebook(cells=[cell]), path)
+    command = parameters.command("array", parameters.declared(path), {"rates": np.arange(3)}, False)
+    assert command == "whaletrials report array"
 
 
 def test_a_kernel_that_dies_as_it_starts_is_started_again(monkeypatch):

@@ -39,6 +39,14 @@ def test_project_and_check_suggest_each_declared_option(study):
                 method(**{f"{name}_": 1})
 
 
+def test_check_refuses_a_variant_or_a_flag_that_project_would(study):
+    with pytest.raises(wt.InputError):
+        study.check(variants="no such variant")
+    if "keep_replicates" in study.options.names():
+        with pytest.raises(wt.InputError, match="keep_replicates must be true or false"):
+            study.check(keep_replicates="perhaps")
+
+
 def test_an_option_of_another_study_is_refused():
     with pytest.raises(wt.InputError, match="Unknown option 'triggers'"):
         wt.read_study("pcfg").check(triggers=False)

@@ -75,14 +75,19 @@ def _build_together(runs: list[Run], out: Path) -> dict[str, Exception]:
     at_once = _how_many_at_once(runs)
     waiting = deque(runs)
     errors: dict[str, Exception] = {}
-    crashes: list[
-        BaseException
-    ] = []  # Anything else that is raised, such as Ctrl-C, stops them all.
+    # Anything else that is raised, such as Ctrl-C, stops them all.
+    crashes: list[BaseException] = []
+
+    def next_run() -> Run | None:
+        # Another thread may take the last one between a look and a pop, so there is no look.
+        try:
+            return waiting.popleft()
+        except IndexError:
+            return None
 
     def work() -> None:
         try:
-            while waiting and not crashes:
-                run = waiting.popleft()
+            while not crashes and (run := next_run()):
                 if error := _build_and_tell(run, out, at_once):
                     errors[run.folder] = error
         except BaseException as crash:

@@ -58,7 +58,7 @@ class NotebookRun:
         """The notebook's file. If that cannot be told, it is the one that the report is named for."""
         return session.notebook_path() or notebooks().get(self._name, Path(self._name))
 
-    def _saved_declarations(self) -> dict[str, parameters.Parameter]:
+    def _saved_declarations(self) -> dict[str, parameters.Declaration]:
         path = self.path()
         declared = parameters.declared(path) if path.is_file() else {}
         return {name: parameter for name, parameter in declared.items() if name in self._namespace}

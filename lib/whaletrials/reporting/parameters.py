@@ -28,7 +28,7 @@ _BAR_OUTSIDE_BRACKETS = r"\|(?![^\[]*\])"
 
 
 @dataclass(frozen=True)
-class Parameter:
+class Declaration:
     """One declaration in the cell tagged `parameters`.
 
     Attributes:
@@ -124,10 +124,10 @@ def title(path: Path) -> str:
     return heading[1] if heading else path.stem
 
 
-def declared(path: Path) -> dict[str, Parameter]:
+def declared(path: Path) -> dict[str, Declaration]:
     """The parameters that the notebook at `path` declares, by name."""
     source = next((cell["source"] for cell in cells(path) if "parameters" in cell["tags"]), "")
-    parameters: dict[str, Parameter] = {}
+    parameters: dict[str, Declaration] = {}
     lines_read = 0
     try:
         comments = _comments_by_line(source)
@@ -166,8 +166,8 @@ def _names_set_by(statement: ast.Assign | ast.AnnAssign) -> list[str]:
 
 
 def _parameter(
-    name: str, statement: ast.Assign | ast.AnnAssign, comment: str, earlier: Parameter | None
-) -> Parameter:
+    name: str, statement: ast.Assign | ast.AnnAssign, comment: str, earlier: Declaration | None
+) -> Declaration:
     """One that is set a second time keeps its `earlier` type and meaning, unless it is given new ones."""
     assert statement.value is not None
     try:
@@ -189,7 +189,7 @@ def _parameter(
     if earlier and not meaning:
         meaning = earlier.meaning
     full = ast.literal_eval(full_text.strip().removesuffix("]")) if full_text else default
-    return Parameter(
+    return Declaration(
         name=name, kind=kind, default=default, full=full, meaning=meaning, computed=computed
     )
 
@@ -215,7 +215,9 @@ def _kind_of(default: object) -> str:
     return type(default).__name__
 
 
-def command(name: str, parameters: dict[str, Parameter], values: dict[str, Any], full: bool) -> str:
+def command(
+    name: str, parameters: dict[str, Declaration], values: dict[str, Any], full: bool
+) -> str:
     """The command that repeats a run. A value that cannot be typed must be saved in the notebook.
 
     Args:
@@ -235,17 +237,19 @@ def command(name: str, parameters: dict[str, Parameter], values: dict[str, Any],
     return " ".join(quoted(word) for word in words)
 
 
-def _survives_typing(parameter: Parameter, value: object) -> bool:
+def _survives_typing(parameter: Declaration, value: object) -> bool:
     """The type of a computed default is not known, so `-p` may give it back as something else."""
     if not parameter.computed:
         return True
+    if getattr(value, "ndim", 0) > 0:  # An array would come back as text.
+        return False
     try:
         return bool(parameter.convert(as_text(value)) == value)
     except InputError:
         return False
 
 
-def from_papermill(parameter: Parameter, value: object) -> object:
+def from_papermill(parameter: Declaration, value: object) -> object:
     """Plain papermill passes the words false and none as text, which Python would take for true.
 
     Args:

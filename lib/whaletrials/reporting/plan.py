@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from whaletrials.errors import InputError, as_list, check_names, unknown
-from whaletrials.reporting.parameters import Parameter, cells, declared
+from whaletrials.reporting.parameters import Declaration, cells, declared
 from whaletrials.reporting.working_copy import notebooks
 
 MAIN_REPORTS = ("pcfg_trials", "wnp_strike", "fin_conditioning", "cla_tuning")
@@ -90,7 +90,7 @@ def plan(names: list[str], pairs: list[str], file: Path | None, full: bool) -> l
     if len({path.stem for path in paths.values()}) < len(paths):
         raise InputError("Two of these notebooks have the same name, and would share a folder.")
     by_report = {name: declared(path) for name, path in paths.items()}
-    known: dict[str, Parameter] = {}
+    known: dict[str, Declaration] = {}
     for parameters in by_report.values():
         known.update(parameters)
     typed = _typed(pairs, known)
@@ -108,7 +108,7 @@ def plan(names: list[str], pairs: list[str], file: Path | None, full: bool) -> l
     return runs
 
 
-def _typed(pairs: list[str], declared: dict[str, Parameter]) -> dict[str, Any]:
+def _typed(pairs: list[str], declared: dict[str, Declaration]) -> dict[str, Any]:
     """The values of -p. A list of names may be given in parts; anything else only once."""
     typed: dict[str, Any] = {}
     for pair in pairs:

@@ -25,8 +25,10 @@ def _matches(name: str, labels: pd.Series, wanted: Selection) -> pd.Series:
         last = labels.max() if wanted.stop is None else wanted.stop
         return labels.between(first, last)
     texts = labels.map({label: text_of(label) for label in labels.unique()})
-    is_several = isinstance(wanted, Iterable) and pd.api.types.is_list_like(wanted)
-    asked = list(map(text_of, wanted if is_several else [wanted]))  # type: ignore[arg-type]
+    if isinstance(wanted, Iterable) and pd.api.types.is_list_like(wanted):
+        asked = [text_of(label) for label in wanted]
+    else:
+        asked = [text_of(wanted)]
     if asked == ["all"] and "all" not in set(texts):
         return texts.notna()
     return texts.isin([choose_one(name, text, texts.unique()) for text in asked])

@@ -94,7 +94,7 @@ class Futures:
 
 
 @dataclass(frozen=True)
-class Hunt:
+class RuleManager:
     """A manager that applies one rule to one record."""
 
     rule: Rule

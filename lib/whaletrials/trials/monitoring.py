@@ -13,7 +13,7 @@ from whaletrials.population.single_stock import ONE_PLUS, Stock
 from whaletrials.rules.rule import Rule
 from whaletrials.surveys.series import Estimate, Series
 from whaletrials.surveys.sightings import EARLIEST_SURVEY, Sightings
-from whaletrials.trials.loop import Futures, Hunt, closed_loop
+from whaletrials.trials.loop import Futures, RuleManager, closed_loop
 from whaletrials.trials.record import Record
 
 _STANDARD_CV = 0.2
@@ -107,5 +107,5 @@ class Monitoring:
             surveys=Series([*surveys, *simulated], replicates),
         )
         decisions = years[:: self.decision_interval]
-        hunt = Hunt(rule=rule, record=record, years=decisions, futures=futures)
-        closed_loop(advance, managers=[hunt], years=years)
+        manager = RuleManager(rule=rule, record=record, years=decisions, futures=futures)
+        closed_loop(advance, managers=[manager], years=years)

@@ -19,7 +19,7 @@ from whaletrials.running.store import Arrays
 from whaletrials.surveys.pooling import Pool, pooled, repeats_pooled
 from whaletrials.surveys.series import Estimate, Series
 from whaletrials.surveys.sightings import Sightings
-from whaletrials.trials.loop import Futures, Hunt, closed_loop
+from whaletrials.trials.loop import Futures, RuleManager, closed_loop
 from whaletrials.trials.management import Areas, Management, Variant
 from whaletrials.trials.record import Record, past_estimates
 
@@ -155,7 +155,9 @@ class _Run:
         # [model's area, sub-area]: 1 where the one holds the other.
         self._holds = np.eye(len(model.female_share))[self._model_areas].T
         self._aboriginal = {
-            area: Hunt(rule, self.records.record((area,)), years=self.assessments, futures=futures)
+            area: RuleManager(
+                rule, self.records.record((area,)), years=self.assessments, futures=futures
+            )
             for area, rule in setting.aboriginal.items()
         }
         self._strikes_set_in = cache(self._set_strikes)

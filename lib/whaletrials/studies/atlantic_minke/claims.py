@@ -112,7 +112,7 @@ def _fishery_ratios_are_exact(fits: xr.Dataset) -> Finding:
     gap = float(abs(fits["fishery_sex_ratio"] - fits["fishery_sex_ratio_target"]).max())
     return Finding(
         statement="The fishery sex ratios can be fitted exactly",
-        test="Every best fit is within 0.000001",
+        test="Every best fit is within 0.000001. The model solves for them, so this tests only that",
         found=f"Largest gap {gap:.6f}",
         holds=gap < 1e-6,
     )

@@ -128,7 +128,9 @@ class PcfgStudy(Study):
         check_futures(replicates)
         if settings_trial:
             chosen(settings_trial, self._with_bundled_trials())
-        self.options.given(**options).plans_to_run(variants, self._plans)
+        given = self.options.given(**options)
+        check_flag("keep_replicates", given.keep_replicates)
+        given.plans_to_run(variants, self._plans)
         for case in self._cases(trials).values():
             problem_of(case.trial, self.inputs, case.settings)
 

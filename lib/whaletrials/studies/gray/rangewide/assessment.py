@@ -23,7 +23,7 @@ from whaletrials.trials.study import Fits
 
 _Part = TypeVar("_Part", xr.Dataset, xr.DataArray)
 
-_VARIANTS = ["constant catches"]
+VARIANTS = ["constant catches"]
 _NOTABLE_UNMET_CATCH = 0.5  # Whales.
 
 
@@ -70,7 +70,7 @@ class Assessment:
             variants: "all", or the only one, which is "constant catches".
             options: the years and the catches of that future.
         """
-        choose("variant", variants, _VARIANTS)
+        choose("variant", variants, VARIANTS)
         replanned = options.planned(self.request.inputs, list(self.fits), self.request.replicates)
         fits = {}
         for case, fitted in self.fits.items():
@@ -175,7 +175,7 @@ def assess(request: Plan) -> Fits:
     assessment = Assessment.of(request)
 
     def projector(_: Fits, variants: Names, **options: object) -> Result:
-        choose("variant", variants, _VARIANTS)  # A wrong variant is named before a wrong option.
+        choose("variant", variants, VARIANTS)  # A wrong variant is named before a wrong option.
         return assessment.project(variants, RangewideOptions.given(**options))
 
     result = assessment.result()

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from whaletrials.errors import Names
+from whaletrials.errors import Names, choose
 from whaletrials.files.choices import Source
 from whaletrials.results.result import Result
 from whaletrials.studies.gray.rangewide.areas import WESTERN_AREAS
-from whaletrials.studies.gray.rangewide.assessment import Assessment
+from whaletrials.studies.gray.rangewide.assessment import VARIANTS, Assessment
 from whaletrials.studies.gray.rangewide.inputs import Inputs, read_inputs
 from whaletrials.studies.gray.rangewide.planning import RangewideOptions, plan
 from whaletrials.trials.study import Fits, Study
@@ -43,8 +43,10 @@ class RangewideStudy(Study):
         replicates: int = 0,
         **options: object,
     ) -> None:
-        """See `Study.check`. The `variants` are not checked here."""
+        """See `Study.check`. With `variants` of None, they are not checked."""
         self._check_unedited()
+        if variants is not None:
+            choose("variant", variants, VARIANTS)
         RangewideOptions.given(**options).planned(self.inputs, trials, replicates)
 
     def condition(
