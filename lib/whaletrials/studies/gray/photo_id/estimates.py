@@ -18,6 +18,7 @@ from whaletrials.studies.gray.photo_id.cases import Case
 from whaletrials.studies.gray.photo_id.catalogue import Catalogue
 from whaletrials.studies.gray.photo_id.fit import Fit, fit, jacobian
 from whaletrials.studies.gray.photo_id.likelihood import NEVER_SEEN, Likelihood
+from whaletrials.studies.gray.photo_id.rates import Rates
 from whaletrials.studies.gray.photo_id.residuals import forecasts
 from whaletrials.studies.gray.photo_id.stages import EAST, WEST
 
@@ -79,24 +80,26 @@ class Census:
 
     def _fates(self, point: Array) -> _Fates:
         _, rates, intensity, membership = self.likelihood.forward(point)
-        stocks, histories = intensity.shape
-        lanes = self.likelihood.owner.size
-        by_stock = []
-        for stock in range(stocks):
-            # Dividing by λ turns the expected whales with a history into the chances of one whale.
-            weight = np.zeros_like(intensity)
-            weight[stock] = 1 / intensity[stock]
-            weight[stock, NEVER_SEEN] = rates.shares[stock]
-            _, in_components = self.likelihood.backward(rates, weight)
-            in_groups = _GROUPS.astype(float) @ in_components  # [block, year, group, lane]
-            by_lane = in_groups.transpose(0, 3, 2, 1).reshape(lanes, -1)
-            by_stock.append((self.by_history @ by_lane)[:histories])
-        counted = np.array(by_stock)
+        counted = np.array(
+            [self._counted(rates, intensity, stock) for stock in range(len(intensity))]
+        )
         return _Fates(
             counted=counted[:, self.likelihood.history],
             membership=membership,
             never_seen=counted[:, NEVER_SEEN],
         )
+
+    def _counted(self, rates: Rates, intensity: Array, stock: int) -> Array:
+        """[history, group × year]: the chance that a whale is counted, were it of this stock."""
+        # Dividing by λ turns the expected whales with a history into the chances of one whale.
+        weight = np.zeros_like(intensity)
+        weight[stock] = 1 / intensity[stock]
+        weight[stock, NEVER_SEEN] = rates.shares[stock]
+        # These arrays are large, so each takes the place of the last.
+        _, present = self.likelihood.backward(rates, weight)  # [block, year, component, lane]
+        present = _GROUPS.astype(float) @ present  # [block, year, group, lane]
+        present = present.transpose(0, 3, 2, 1).reshape(self.likelihood.owner.size, -1)
+        return (self.by_history @ present)[: intensity.shape[1]]
 
     def expected(self, point: Array) -> Array:
         """[stock, group, year] The expected whales, if the parameters are at a `point`."""
