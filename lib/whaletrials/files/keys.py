@@ -50,7 +50,7 @@ def only_area(scan: Scan, areas: Collection[str] | None, sums: bool) -> str:
             choices=scan.choices,
             sums=sums,
         )
-        scan.doubts.insert(0, Doubt(f"{error} {advice}", refused=True, placed=True))
+        scan.doubts.insert(0, Doubt(f"{error} {advice}", refused=True, names_file=True))
         scan.settle()
     del frame["area"]
     return "" if names.empty else str(names.iloc[0])

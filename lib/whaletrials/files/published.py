@@ -15,7 +15,7 @@ import pandas as pd
 
 RECORD = Path(__file__).with_name("published.json")
 _MOST_ROWS = 10_000  # No paper's table is nearly so long.
-_WORDS = ("description",)  # It changes no number.
+_IGNORED_COLUMNS = ("description",)  # Free text, which affects no result.
 
 
 @cache
@@ -38,7 +38,7 @@ def _cell_text(column: str, value: object) -> str:
 
 def row_digests(table: pd.DataFrame) -> list[str]:
     """A digest of each row of a `table`, whatever the order of the columns or the form of the file."""
-    names = sorted(name for name in table if name not in _WORDS)
+    names = sorted(name for name in table if name not in _IGNORED_COLUMNS)
     columns = []
     for name in names:
         columns.append([_cell_text(name, value) for value in table[name].tolist()])
@@ -53,7 +53,10 @@ def digest(table: pd.DataFrame) -> str:
 
 
 def applies(study: str, *tables: pd.DataFrame) -> bool:
-    """Whether each of the `tables`, when it was read, said what one in `data/<study>/` should."""
+    """Whether each of the `tables` matched one that is shipped in the folder `data/<study>/`.
+
+    The reader leaves the `digest` of a table in its `attrs`, so later changes to the table do not count.
+    """
     known = []
     for name, digests in _record()["tables"].items():
         if name.startswith(f"{study}/"):

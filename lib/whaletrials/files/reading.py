@@ -1,4 +1,4 @@
-"""The account of a table: what was used, what was left out, and what is in doubt.
+"""A `Reading` is the account of a table: what was used, what was left out, and what is in doubt.
 
 Each table carries its own account, and so does every table that pandas makes from it. A study keeps
 the accounts of its tables, and a result keeps those of its study.
@@ -27,18 +27,18 @@ class Doubt(NamedTuple):
     Attributes:
         text: what is in doubt, and which choice settles it.
         refused: whether the table cannot be used. Otherwise it is read with a warning.
-        placed: whether the text begins with its file.
+        names_file: whether the text begins with its file.
         rows: the rows that give rise to it. If any of them is deleted, the doubt is settled.
     """
 
     text: str
     refused: bool = False
-    placed: bool = False
+    names_file: bool = False
     rows: tuple[int, ...] = ()
 
     def with_source(self, source: str) -> str:
         """The text, beginning with the name of its file, which is `source` unless it has one."""
-        return self.text if self.placed else f"{source}: {self.text}"
+        return self.text if self.names_file else f"{source}: {self.text}"
 
 
 @dataclass(eq=False)
@@ -50,7 +50,7 @@ class Reading:
         what: the kind of table, such as "catch".
         used: from each column's meaning to its header.
         left_out: the headers of the other columns.
-        choices: what the user chose, in the short notation.
+        choices: what the user chose after the name of the file, such as `catch=Fin` or `Area==WI`.
         rows: the number of the file's rows that were used.
         skipped: the other rows, in words.
         other_sheets: the titles of the workbook's other sheets.
@@ -83,6 +83,7 @@ class Reading:
 
     def facts(self) -> dict[str, Any]:
         """The plain values from which a saved result makes the account again."""
+        # That is every field but `doubts` and `table`, which are declared with repr=False.
         return {part.name: getattr(self, part.name) for part in fields(self) if part.repr}
 
     def summary(self) -> dict[str, Any]:
@@ -204,8 +205,10 @@ def inherit(reading: Reading, frame: object) -> None:
     reading.files |= earlier.files
     has_every_row = len(frame) >= len(earlier.table)
     for doubt in earlier.doubts:
-        if has_every_row or pd.Index(doubt.rows).isin(frame.index).all():
-            reading.doubts.append(Doubt(doubt.with_source(earlier.source), placed=True))
+        has_doubtful_rows = pd.Index(doubt.rows).isin(frame.index).all()
+        if has_every_row or has_doubtful_rows:
+            # It is only a warning: one that refused the table would have stopped the first reading.
+            reading.doubts.append(Doubt(doubt.with_source(earlier.source), names_file=True))
 
 
 def distinct(readings: Iterable[Reading]) -> list[Reading]:

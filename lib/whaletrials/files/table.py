@@ -363,7 +363,7 @@ class Scan:
         same = ", ".join(f"{name.strip()} {value}" for name, value in keys.loc[first].items())
         cause = fail(self.frame, repeat, names[0], f"it repeats row {first} ({same})")
         advice = doubts.repeats(keys, self.unused, self.choices, sums=can_sum)
-        self.doubts.append(Doubt(f"{cause}{advice}", refused=True, placed=True))
+        self.doubts.append(Doubt(f"{cause}{advice}", refused=True, names_file=True))
         return True
 
     def settle(self) -> None:

@@ -2,7 +2,10 @@
 
 A `Regime` says how a trial's areas are surveyed and managed. A `Future` joins that to the fitted
 history, and gives the closed loop its stocks and all that its managers know. A lane is one replicate,
-and is the last axis of an array.
+and is the last axis of an array. Lanes come in blocks of 16, so the last few may only be padding.
+
+A mixing matrix says what share of each stock is in each area. A trial may have a second one, the "other"
+matrix. Either it has a set weight in each year (`other_share`), or it holds by chance (`other_chance`).
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -39,14 +42,16 @@ class Regime:
         hunted: the areas whose catches are reported.
         surveys: the real ones that managers have, with the columns `year`, `area`, `estimate`, `cv`.
         planned: the years of each area's simulated surveys.
-        like: the surveys whose precision those will have, with the columns `year`, `area` and `cv`.
+        like: future surveys will be as precise as these were, with the columns `year`, `area` and `cv`.
         interval: the years between assessments.
-        equivalent_interval: the same, in the single-stock trials that set the thresholds.
+        equivalent_interval: the same, in the single-stock trials whose results a variant must match
+            to be acceptable. It is only passed on from here.
         lag: the years before a survey can be used.
         extra_cv: the error in future surveys that their reported CVs leave out.
         aboriginal: the rule of each area that has an aboriginal hunt.
         needs: the most that each such hunt may strike, in whales a year.
-        by_ground: whether the mature females of each area have statistics too.
+        by_ground: whether there are statistics for the mature females of each area, or feeding ground,
+            as well as for those of each stock.
     """
 
     years: range
@@ -112,7 +117,7 @@ class Regime:
         """Each area's future surveys, as precise as those in `like` were at the size it then had."""
         model = past.model
         aged_one_plus = model.productivity.life.component("1+")
-        pristine = past.pristine(aged_one_plus).sum(axis=1)[:, :replicates]
+        pristine = past.pristine(aged_one_plus).sum(axis=1)[:, :replicates]  # Both sexes together.
         whales = past.abundance()[..., :replicates]
         plans = {}
         for area, years in self.planned.items():
@@ -136,7 +141,8 @@ def yearly_shares(
     """A function from a future year to V[stock, group, area, lane], a group's share in each area.
 
     If the other matrix comes by chance, it is drawn. With a `mixing_sd`, the first stock's weight in
-    each area is then multiplied by a lognormal variate, and its rows are rescaled.
+    each area is then multiplied by a lognormal variate, and its rows are rescaled. That serves the Atlantic
+    minke trials, in which only one stock varies in this way.
 
     Args:
         past: the history of each replicate, with its mixing matrices.
@@ -155,13 +161,13 @@ def yearly_shares(
         normal = padded(normal)
         matrix_draws, area_draws = normal[:, 0], normal[:, 1:]
         if model.other_chance:
-            other_share = matrix_draws > -ndtri(model.other_chance)
+            other_share = matrix_draws > -ndtri(model.other_chance)  # True with that chance.
 
     def in_year(year: int) -> Array:
         time = year - years.start
         shares = past.blended_shares(other_share[time])
         if model.mixing_sd:
-            first_stock = shares[0]
+            first_stock = shares[0]  # A view, so the next two lines change `shares`.
             first_stock *= np.exp(model.mixing_sd * area_draws[time])
             first_stock /= first_stock.sum(axis=1, keepdims=True)
         return shares
@@ -209,13 +215,14 @@ class Future:
             survival=state.survival,
             maturity=state.maturity,
             births=state.births,
-            mature_capacity=past.record.mature_females[0],
+            mature_capacity=past.record.mature_females[0],  # In the pristine year.
             one_plus_capacity=None if state.density_on_mature else past.sizes,
             survey_weights=past.drivers.one_plus,
             catch_weights=past.drivers.selectivity[-1],  # That of the last period.
+            # Each area's shares go to the hunt that it has today.
             mixing=lambda year: past.by_hunt(shares_in(year), past.present_hunts),
             female_share=problem.female_share(past, futures.seed, replicates),
-            links=state.links,
+            links=state.links,  # The pairs of stocks between which whales disperse.
             dispersal=state.dispersal,
             pristine_grounds=past.pristine(problem.model.productivity.life.maturity)[:, FEMALE],
         )

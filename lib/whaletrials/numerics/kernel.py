@@ -1,4 +1,8 @@
-"""The one way to compile a function."""
+"""The one way to compile a function with numba, and to keep its machine code for the next run.
+
+Kept code must never be stale. So it is filed under a digest of the source that it was made from. It is
+neither used nor kept if a notebook has replaced some of that source while running, which is called a patch.
+"""
 
 import contextlib
 import os
@@ -63,7 +67,7 @@ class _CheckedFile(IndexDataCacheFile):
 
 
 class _HealingCache(FunctionCache):
-    """A damaged entry is compiled again, and a full disk costs only the keeping."""
+    """A damaged entry is compiled again. If the disk is full, the code runs but is not kept."""
 
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
@@ -72,16 +76,16 @@ class _HealingCache(FunctionCache):
 
     def _is_patched(self) -> bool:
         """Whether a kernel or a constant that this one may be compiled from has been replaced."""
-        found = [
-            patch
-            for patch in patches.replaced()
-            if patch.module in rests_on(self._module)
-            and (is_jitted(patch.original) or not callable(patch.original))
-            and "." not in patch.name  # No kernel uses a method.
-        ]
-        for patch in found:
-            patches.remember(patch)
-        return bool(found)
+        imported = rests_on(self._module)  # Its own module, and all that this imports.
+        is_patched = False
+        for patch in patches.replaced():
+            is_kernel_or_constant = is_jitted(patch.original) or not callable(patch.original)
+            is_in_a_class = "." in patch.name  # No kernel uses a method.
+            if patch.module in imported and is_kernel_or_constant and not is_in_a_class:
+                # The machine code will still hold this patch, even if the notebook undoes it.
+                patches.remember(patch)
+                is_patched = True
+        return is_patched
 
     def load_overload(self, signature: object, context: object) -> object:
         if self._is_patched():
@@ -121,14 +125,15 @@ def kernel(function: F) -> F:
 
 
 def step(function: F) -> F:
-    """Compile a `function` that allocates and returns no array, and so need not count references."""
+    """Compile a `function` that neither allocates nor returns an array, and so need not count references."""
     return _compile(function, _nrt=False)
 
 
 def inline(function: F) -> F:
     """Compile a `function` into each kernel that calls it. Python cannot call it.
 
-    It may take and return packs, but like a `step` it must not return an array.
+    It may take and return packs, which are 16 lanes treated as one number. Like a `step`,
+    it must not return an array.
     """
     options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
     return cast(F, numba.njit(**_OPTIONS, **options)(function))

@@ -3,8 +3,8 @@
 from whaletrials.errors import Names
 from whaletrials.files.choices import Source
 from whaletrials.results.result import Result
-from whaletrials.studies.gray.pcfg.fits import check_futures as check
-from whaletrials.studies.gray.pcfg.fits import conditioned
+from whaletrials.studies.gray.pcfg.fits import check_replicate_count as check
+from whaletrials.studies.gray.pcfg.fits import condition_trials
 from whaletrials.studies.gray.pcfg.inputs import Inputs
 from whaletrials.studies.gray.pcfg.plans import (
     Plan,
@@ -80,7 +80,7 @@ def run_cases(
         seed: it fixes every random draw.
     """
     named_cases = {label: Case(trial, settings) for label, (trial, settings) in cases.items()}
-    past, fits = conditioned(named_cases, inputs, replicates=replicates, seed=seed)
+    past, fits = condition_trials(named_cases, inputs, replicates=replicates, seed=seed)
     result = projected(past, fits, plans)
     # Those notebooks take every row of a stock to have a variant.
     rows = result.statistics

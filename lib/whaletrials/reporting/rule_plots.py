@@ -13,7 +13,8 @@ from whaletrials.reporting.one_panel import estimates
 from whaletrials.rules.cla import Tuning
 from whaletrials.rules.rule import Observed
 
-_MOST_CHANCE_OF_CATCH = 0.97  # The long tail beyond it would squeeze the part that sets the limit.
+_TOP_CATCH_QUANTILE = 0.97  # The long tail beyond it would squeeze the part that sets the limit.
+_JUST_ABOVE_AXIS = 0.03  # The height of the mark for the adjusted limit.
 _ERRORS_SHOWN = 2  # Monte Carlo errors, on each side of a value.
 
 
@@ -42,7 +43,7 @@ class ExplainedLimit(Protocol):
 
     @property
     def posterior(self) -> pd.DataFrame:
-        """The `depletion` (share of K), `catch` (whales a year) and `weight` of each node."""
+        """The `depletion` (share of K), `catch` (whales a year) and `weight` at each point of its grid."""
 
     @property
     def probability_protected(self) -> float | None:
@@ -118,13 +119,14 @@ def _draw_depletion(ax: Axes, result: ExplainedLimit) -> None:
 
 def _draw_limit(ax: Axes, result: ExplainedLimit) -> None:
     """The posterior of the catch, and how the limit is read from it: across, and then down."""
-    _draw_cumulative(ax, result.posterior, "catch", below_chance=_MOST_CHANCE_OF_CATCH)
+    _draw_cumulative(ax, result.posterior, "catch", below_chance=_TOP_CATCH_QUANTILE)
     nominal = result.nominal
     chance = result.tuning.probability
     label = f"Nominal limit {nominal:,.1f}, at a chance of {chance:g}"
     ax.plot([0, nominal, nominal], [chance, chance, 0], "--", color=COLOURS[1], label=label)
     if result.limit < nominal:
-        ax.plot(result.limit, 0.03, "v", color=INK, label=f"After adjustments {result.limit:,.1f}")
+        label = f"After adjustments {result.limit:,.1f}"
+        ax.plot(result.limit, _JUST_ABOVE_AXIS, "v", color=INK, label=label)
     ax.set(xlabel="Whales a year")
     ax.legend(loc="lower right")
 

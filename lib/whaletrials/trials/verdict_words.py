@@ -1,6 +1,9 @@
 """The sentences of a verdict. They are made from its tables `classes` and `variants`, and decide nothing.
 
-`classes` has a row for each trial and variant. `variants` has a row for each variant, with its standing.
+`classes` has a row for each trial and variant. Its `class` is acceptable, borderline or unacceptable, its
+`stock` is the one that did worst, and `set_aside` says why the class cannot be relied on, if it cannot.
+`variants` has a row for each variant, with its number of trials in each class. Its `standing` is its worst
+class, or undecided if that class is set aside wherever it occurs.
 """
 
 import pandas as pd
@@ -11,8 +14,8 @@ from whaletrials.trials.acceptability import CLASSES, GONE
 
 # Why a class is set aside.
 FAILED_FIT = "the fit fails"
-BY_CHANCE = "it could change by chance"
-MOST_NAMED = 3
+BY_CHANCE = "it could change by chance"  # Resampling the replicates often changes it.
+MOST_NAMED = 3  # Trials in one sentence.
 
 _WORDS_FOR = {
     "acceptable": "acceptable",
@@ -33,6 +36,7 @@ def headline(classes: pd.DataFrame, variants: pd.DataFrame) -> str:
 def details(result: Result, classes: pd.DataFrame, variants: pd.DataFrame) -> str:
     """What qualifies the headline, from a `result` and the `classes` and `variants` of its verdict."""
     by_variant = classes.groupby("variant", sort=False)["class"]
+    # `CLASSES` runs from the worst to the best.
     worst_classes = by_variant.agg(lambda names: min(names, key=CLASSES.index))
 
     sentences = []
@@ -65,6 +69,7 @@ def _highest_yield(variants: pd.DataFrame, worst_classes: pd.Series) -> list[str
     for name in ("acceptable", "borderline"):
         catches = variants["yearly catch"][worst_classes == name]
         if len(catches):
+            # Of variants that tie to the nearest whale, the first is named.
             best = catches.round().idxmax()
             return [
                 f"Of the {name} ones, {best} ({variants.at[best, 'description']}) yields most: "
@@ -75,12 +80,14 @@ def _highest_yield(variants: pd.DataFrame, worst_classes: pd.Series) -> list[str
 
 def _passes(variants: pd.DataFrame, trials: int) -> str:
     passes = variants["acceptable"] + variants["borderline"]
-    fewest_first = [f"{count} for {listed(rows.index)}" for count, rows in passes.groupby(passes)]
-    tallies = "; ".join(reversed(fewest_first))
-    return f"Of the {trials} trials, those acceptable or borderline number {tallies}."
+    tallies = []
+    for count in sorted(set(passes), reverse=True):
+        tallies.append(f"{count} for {listed(passes.index[passes == count])}")
+    return f"Of the {trials} trials, those acceptable or borderline number {'; '.join(tallies)}."
 
 
 def _stocks_that_are_gone(result: Result) -> list[str]:
+    """A sentence for each stock that starts under `GONE.depletion` in `GONE.share` of the replicates."""
     gone = result.select("gone_before_management").query(f"value >= {GONE.share}")
     sentences = []
     for stock, rows in gone.groupby("stock", sort=False):

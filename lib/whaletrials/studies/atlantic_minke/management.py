@@ -26,7 +26,7 @@ from whaletrials.surveys.pooling import Pool, mean_year
 from whaletrials.trials.catalogue import resolve_one
 from whaletrials.trials.management import Areas
 
-ABORIGINAL = ("WG", "CG")
+ABORIGINAL = ("WG", "CG")  # The sub-areas off West Greenland and off East Greenland.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,7 +57,10 @@ def _sub_areas(label: str) -> list[str]:
 
 
 def read_combinations(source: Source) -> pd.DataFrame:
-    """The table at `source`, each row of which adds up some sub-areas' surveys in a window of years."""
+    """The table at `source`, each row of which adds up some sub-areas' surveys in a window of years.
+
+    With `repeat_every`, the window comes again at that interval until management ends.
+    """
     columns = [
         joined_areas("areas", AREAS),
         Column("first_year", "year"),
@@ -73,7 +76,7 @@ def pooled_surveys(
 ) -> dict[Areas, list[Pool]]:
     """The estimates for each larger area, each dated at the mean year of its surveys.
 
-    A window gives one only if every sub-area was surveyed in it, but for those that its row excuses.
+    A window gives one only if every sub-area was surveyed in it, except any in its row's `unsurveyed`.
 
     Args:
         table: from `read_combinations`.
@@ -108,7 +111,9 @@ def pooled_surveys(
 def _pool(surveys: list[_Survey]) -> Pool:
     """The surveys as one estimate, with weights under which each sub-area counts once in all.
 
-    A joint survey of two sub-areas takes its turn with their own, or stands alone if one has none.
+    Suppose that two sub-areas have j joint surveys, and that the less surveyed one has n of its own.
+    The joint surveys then get the weight j/(j + n), and each sub-area's own surveys get the rest.
+    Surveys with one label all carry that label's weight, because a `Pool` first averages them into one.
     """
     labels = [survey.label for survey in surveys]
     joint = sorted({label for label in labels if len(_sub_areas(label)) > 1})
@@ -118,8 +123,8 @@ def _pool(surveys: list[_Survey]) -> Pool:
     for label in [*joint, *single]:
         members = _sub_areas(label)
         count = labels.count(label)
-        rivals = min(labels.count(area) for area in members) if label in joint else 0
-        weights[label] = min(weight_left[area] for area in members) * count / (count + rivals)
+        separate = min(labels.count(area) for area in members) if label in joint else 0
+        weights[label] = min(weight_left[area] for area in members) * count / (count + separate)
         for area in members:
             weight_left[area] -= weights[label]
 
@@ -166,8 +171,9 @@ def strike_rules(rule: RuleChoice | None, needs: dict[str, float]) -> dict[str, 
     """The rule of each aboriginal hunt.
 
     Args:
-        rule: a user's, for both hunts. With none, WG has the stand-in. That is not run on CG, whose
-            quota rests on the whole Central stock: CG takes its need.
+        rule: a user's, for both hunts. With none, WG has a stand-in for Greenland's interim rule, which
+            is 2% of the 5th percentile of the latest estimate. That is not run on CG, whose quota rests on
+            the whole Central stock: CG takes its need.
         needs: the most that each hunt may strike, in whales a year.
     """
     if rule:

@@ -51,7 +51,8 @@ class Data:
 
     Attributes:
         years: from the pristine year to the last before management.
-        last_recovery_year: the end of the catch table, after which no marks are looked for.
+        last_recovery_year: the end of the catch table, or the last recovery if that is later. No marks
+            are looked for after it.
         catches: whales [year, sub-area, sex], by the name of their series.
         surveys: the abundance estimates, with every optional column filled in.
         releases: of marks, with the columns `year`, `area` and `released`.
@@ -184,7 +185,10 @@ def _catch_series(caught: pd.DataFrame, recent: pd.DataFrame, years: range) -> d
     series.remark_on_early_end(caught, last_year=years[-1], supplied=set(recent["year"]))
     later = series.catch_array(recent, years, SUB_AREAS)
 
-    names = caught["series"].str.casefold() if "series" in caught else np.full(len(caught), "best")
+    if "series" in caught:
+        names = caught["series"].str.casefold()
+    else:  # The paper has a best series and a high one. A lone series stands for the best.
+        names = np.full(len(caught), "best")
     by_series = {}
     for name in sorted(set(names)):
         by_series[str(name)] = series.catch_array(caught[names == name], years, SUB_AREAS) + later
@@ -195,7 +199,7 @@ def _read_surveys(source: Source) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table as it was read, and a copy with the defaults filled in."""
     optional = [
         Column("cv_with_additional_variance", "cv", low=1e-4, high=10),
-        Column("prorated_estimate", low=1),
+        Column("prorated_estimate", low=1),  # Scaled up for the part that was not surveyed.
         Column("used_in_conditioning", "flag"),
         Column("used_by_rmp", "flag"),
     ]
@@ -218,13 +222,18 @@ def _read_surveys(source: Source) -> tuple[pd.DataFrame, pd.DataFrame]:
     for row in table.index[table.duplicated(["year", "area"])]:
         raise fail(table, row, "year", "a sub-area can have only one estimate a year")
     filled = table.astype({"used_in_conditioning": bool, "used_by_rmp": bool})
+    # The reader always adds this column, which serves only estimates of zero.
     return as_read, filled.drop(columns="zero_multiplier")
 
 
 def _read_marks(
     released: Source, recovered: Source, years: range
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table of releases, and that of recoveries, which has a row for each mark."""
+    """The table of releases, and that of recoveries, which has a row for each mark.
+
+    A recovery is `used` in the likelihood, or excluded, or was made in the same season as its release.
+    One from the same season is not fitted, and only lowers the number of marks at large.
+    """
     release_columns = [YEAR, _AREA, Column("released", "whole", low=1)]
     releases = read_table(released, release_columns, "release", key=["year", "area"])
     recovery_columns = [
@@ -252,7 +261,7 @@ def _read_marks(
 def _read_ages(source: Source, sex: str, years: range) -> pd.DataFrame:
     columns = [
         YEAR,
-        replace(_AREA, default="WI"),
+        replace(_AREA, default="WI"),  # The paper's ages are all from West Iceland.
         replace(series.SEX, default=sex),
         Column("age", "whole", low=1, high=200),
         Column("count", synonyms=("n", "number", "whales", "catch"), adds_up=True),
@@ -267,7 +276,10 @@ def _read_ages(source: Source, sex: str, years: range) -> pd.DataFrame:
 
 
 def _samples_of_ages(table: pd.DataFrame) -> pd.DataFrame:
-    """A row of counts by age for each year, area and sex whose readings are trusted."""
+    """A row of counts by age for each year, area and sex whose readings are trusted.
+
+    Whales older than `OLDEST` are counted in that plus group.
+    """
     is_trusted = table["year"] >= _FIRST_AGED_YEAR
     if not is_trusted.all():
         remark(table, f"has ages from before {_FIRST_AGED_YEAR}, which are not used.")

@@ -1,6 +1,7 @@
 """One trial's rows of the table of statistics.
 
-A bare statistic is that of the best fit. Its percentiles are over the bootstrap replicates.
+A statistic such as `abundance` is that of the best fit. Those such as `abundance_p5` are percentiles
+over the bootstrap replicates. The best fit is the lowest objective that several searches reach.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,12 +30,12 @@ def fit_rows(model: Model, search: Search, fits: pd.DataFrame) -> Rows:
     Args:
         model: the trial's model.
         search: what was found for it.
-        fits: the `kind` and the `term` of each observation, in the best fit.
+        fits: each observation's `kind`, and its `term`, which is its part of the objective in the best fit.
     """
     terms = fits.groupby("kind", sort=False)["term"].sum()
     rows = [
         row("converged", search.best.converged),
-        row("starts_at_best", search.starts_at_best),
+        row("starts_at_best", search.starts_at_best),  # How many searches reached it.
         row("objective", terms.sum() + model.likelihood.constant),
     ]
     rows += [row(f"objective_{kind}", term) for kind, term in terms.items()]
@@ -44,7 +45,11 @@ def fit_rows(model: Model, search: Search, fits: pd.DataFrame) -> Rows:
 
 
 def move_rows(moves: pd.DataFrame) -> Rows:
-    """The removals that one trial's `moves` took out of each sub-area and month."""
+    """The removals that one trial's `moves` took out of each sub-area and month.
+
+    A catch or a bycatch is moved if the trial has no whales in its sub-area in that month. It goes to
+    the nearest month that has some.
+    """
     whales = moves.groupby(["removal", "area", "from_month"], sort=False)["whales"].sum()
     return [
         row(f"{removal.replace(' ', '_')}_moved", moved, area=area, month=month)
@@ -57,7 +62,8 @@ def output_rows(model: Model, output: Output) -> Rows:
 
     Args:
         model: the trial's model.
-        output: its first lane is the best fit. A trajectory has no rows, since it is kept as an array.
+        output: a named array, whose last axis has the best fit and then the replicates. It is `banded`
+            if it should have percentiles. A trajectory has no rows, since it is kept as an array.
     """
     if "year" in output.dimensions:
         return []
@@ -81,17 +87,20 @@ def output_rows(model: Model, output: Output) -> Rows:
 
 
 def profile_rows(model: Model, profile: Arrays) -> Rows:
-    """Each stock's profile interval, and whether the data determine each parameter.
+    """The 95% profile interval of each stock's size, and whether the data determine each parameter.
+
+    A parameter is undetermined if its interval reaches a third of its best value, or three times it.
 
     Args:
         model: the trial's model.
-        profile: interval[stock, lower or upper] and free[parameter, down or up].
+        profile: interval[stock, lower or upper] in whales, and free[parameter, down or up], which says
+            whether the parameter can move so far in each direction.
     """
-    is_free = [sides.any() for sides in profile["free"]]
-    rows = [row("undetermined_parameters", sum(is_free))]
+    is_undetermined = [sides.any() for sides in profile["free"]]
+    rows = [row("undetermined_parameters", sum(is_undetermined))]
     for stock, (lower, upper) in zip(model.mixing.stocks, profile["interval"], strict=True):
         rows.append(row("abundance_lower", lower, stock=stock))
         rows.append(row("abundance_upper", upper, stock=stock))
-    for name, free in zip(model.names, is_free, strict=True):
-        rows.append(row(f"determined_{name}", not free))
+    for name, undetermined in zip(model.names, is_undetermined, strict=True):
+        rows.append(row(f"determined_{name}", not undetermined))
     return rows

@@ -1,4 +1,8 @@
-"""Conditioning any set of trials, into one result: their posteriors, their pasts and their fit."""
+"""Conditioning any set of trials, into one result: their posteriors, their pasts and their fit.
+
+For each trial, one task draws from the posterior (`condition`). The first draws become the replicates. A
+second task runs each of those from 1930 to the start of management, and sets it beside the surveys.
+"""
 
 from typing import NamedTuple
 
@@ -60,12 +64,12 @@ class Conditioned(NamedTuple):
     seed: int
 
 
-def check_futures(replicates: int) -> int:
+def check_replicate_count(replicates: int) -> int:
     """The number of `replicates` for each trial, if that many can be run."""
     return check_whole("replicates", check_replicates(replicates), 2, MOST_REPLICATES)
 
 
-def conditioned(
+def condition_trials(
     cases: dict[str, Case], inputs: Inputs, replicates: int, seed: int
 ) -> tuple[Result, Conditioned]:
     """The result of fitting each trial, with its check of fit, and what projections start from.
@@ -76,7 +80,7 @@ def conditioned(
         replicates: the number of futures. They start from the first of the posterior draws.
         seed: it fixes every random draw.
     """
-    replicates = check_futures(replicates)
+    replicates = check_replicate_count(replicates)
     seed = check_seed(seed)
     problems = {
         label: problem_of(case.trial, inputs, case.settings) for label, case in cases.items()
@@ -100,11 +104,16 @@ def conditioned(
         residuals.append(pd.DataFrame({"trial": label, **part_of(past, "residuals")}))
         for table in corrected_surveys(case.trial, inputs, case.settings):
             surveys.append(table.assign(trial=label))
-        warnings += stuck([runs[label]], label)
+        warnings += stuck([runs[label]], label)  # If the sampler has failed to mix.
+        # The sampler works on the quantiles of each prior, so that is what its points are.
         quantiles = dict(zip(problems[label].free, sampling.points, strict=True))
         notes += prior_notes(quantiles, label)
 
-    data = by_trial(datasets).assign_attrs(plot="past_size", headline="status_abundance_p50 misfit")
+    data = by_trial(datasets)
+    data.attrs["plot"] = "past_size"  # What `plot` draws by default.
+    data.attrs["headline"] = (
+        "status_abundance_p50 misfit"  # The two statistics that are shown first.
+    )
     result = Result(pd.concat(tables), data).extended(warnings=warnings, surveys=pd.concat(surveys))
     result = with_fit_check(result, pd.concat(residuals), notes)
     fits = Conditioned(cases=cases, draws=draws, inputs=inputs, replicates=replicates, seed=seed)
@@ -138,7 +147,12 @@ def _past(problem: Problem, drawn: Arrays) -> Arrays:
 
 
 def _sampler_table(label: str, sampling: Posterior) -> pd.DataFrame:
-    """How the sampling of one trial went."""
+    """How the sampling of one trial went.
+
+    The feasible share is of draws from the prior, and the distinct share is of the final draws. Memory is
+    their correlation with where they were before the last moves. At each stage the likelihood is raised to
+    a higher power, up to 1. Acceptance is the share of the last stage's moves that were kept.
+    """
     statistics = {
         "sampler_feasible_share": float(sampling.feasible_share),
         "sampler_distinct_share": float(sampling.distinct_share),
@@ -152,11 +166,12 @@ def _sampler_table(label: str, sampling: Posterior) -> pd.DataFrame:
     )
 
 
-def _dataset(bands: Arrays, drawn: Arrays, first_year: int) -> xr.Dataset:
+def _dataset(bands: Arrays, drawn: Arrays, first_managed_year: int) -> xr.Dataset:
     """One trial's past, up to the first year of management, and its posterior draws."""
     names = sorted(drawn)
     data = dataset_of(_VARIABLES, bands)
-    data = data.assign_coords(past_year=np.arange(FIRST_YEAR, first_year + 1), parameter=names)
+    past_years = np.arange(FIRST_YEAR, first_managed_year + 1)  # From 1930.
+    data = data.assign_coords(past_year=past_years, parameter=names)
     parameters = xr.Variable(
         dims=("parameter", "replicate"),
         data=[drawn[name] for name in names],

@@ -13,7 +13,7 @@ import pandas as pd
 
 from whaletrials.results.comparison import PRINTED, read_published, with_comparison
 from whaletrials.results.result import Result
-from whaletrials.studies.gray.pcfg.fits import conditioned
+from whaletrials.studies.gray.pcfg.fits import condition_trials
 from whaletrials.studies.gray.pcfg.inputs import Inputs
 from whaletrials.studies.gray.pcfg.plans import Plan, hunt_plans, read_plans
 from whaletrials.studies.gray.pcfg.run import projected
@@ -164,7 +164,7 @@ def compare_settings(trial: Trial, inputs: Inputs, replicates: int, seed: int) -
         seed: it fixes every random draw.
     """
     cases = {change: Case(trial, settings) for change, settings in ALTERNATIVES.items()}
-    past, fits = conditioned(cases, inputs, replicates=replicates, seed=seed)
+    past, fits = condition_trials(cases, inputs, replicates=replicates, seed=seed)
     result = projected(past, fits, hunt_plans([read_plans()["1"]]))
     rows = result.select(result.data.attrs["headline"].split(), stock="PCFG")
     changes = rows["trial"]  # Each case is labelled with its change.

@@ -15,7 +15,7 @@ from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.rules.rule import Rule, RuleChoices
 from whaletrials.rules.simple import constant_catch
 from whaletrials.studies.gray.pcfg import review
-from whaletrials.studies.gray.pcfg.fits import Conditioned, check_futures, conditioned
+from whaletrials.studies.gray.pcfg.fits import Conditioned, check_replicate_count, condition_trials
 from whaletrials.studies.gray.pcfg.inputs import Inputs, read_inputs
 from whaletrials.studies.gray.pcfg.plans import (
     Plan,
@@ -125,7 +125,7 @@ class PcfgStudy(Study):
         **options: object,
     ) -> None:
         """See `Study.check`. A `settings_trial` is one that will be given to `compare_settings`."""
-        check_futures(replicates)
+        check_replicate_count(replicates)
         if settings_trial:
             chosen(settings_trial, self._with_bundled_trials())
         given = self.options.given(**options)
@@ -137,7 +137,7 @@ class PcfgStudy(Study):
     def condition(self, trials: Names = "all", *, replicates: int = 200, seed: int = 1) -> Fits:
         """See `Study.condition`. Each replicate is a posterior draw, and starts one future."""
         cases = self._cases(trials)
-        result, fits = conditioned(cases, self.inputs, replicates=replicates, seed=seed)
+        result, fits = condition_trials(cases, self.inputs, replicates=replicates, seed=seed)
         return self._fits(result, partial(self._project, fits))
 
     def compare_settings(self, trial: str, replicates: int = 200, seed: int = 1) -> pd.DataFrame:
