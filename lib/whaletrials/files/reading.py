@@ -203,6 +203,8 @@ def inherit(reading: Reading, frame: object) -> None:
         return
     earlier = reading_of(frame)
     reading.files |= earlier.files
+    # A doubt is settled by deleting one of the rows that it names, and one that names none never is.
+    # A table that has all its rows may have been renumbered, so then their numbers are not looked at.
     has_every_row = len(frame) >= len(earlier.table)
     for doubt in earlier.doubts:
         has_doubtful_rows = pd.Index(doubt.rows).isin(frame.index).all()
@@ -213,7 +215,7 @@ def inherit(reading: Reading, frame: object) -> None:
 
 def distinct(readings: Iterable[Reading]) -> list[Reading]:
     """The `readings`, with only one of any that say just the same."""
-    once_each = dict.fromkeys(readings)
+    once_each = dict.fromkeys(readings)  # Many are the same object, and comparing contents is slow.
     by_content = {repr(reading): reading for reading in once_each}
     return list(by_content.values())
 

@@ -4,8 +4,9 @@ A `Regime` says how a trial's areas are surveyed and managed. A `Future` joins t
 history, and gives the closed loop its stocks and all that its managers know. A lane is one replicate,
 and is the last axis of an array. Lanes come in blocks of 16, so the last few may only be padding.
 
-A mixing matrix says what share of each stock is in each area. A trial may have a second one, the "other"
-matrix. Either it has a set weight in each year (`other_share`), or it holds by chance (`other_chance`).
+A mixing matrix says what share of each group of a stock is in each area. A group is the whales of some
+ages and sexes that move alike, such as the adult females. A trial may have a second matrix, the "other" one.
+Either it has a set weight in each year (`other_share`), or it holds by chance (`other_chance`).
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -199,7 +200,7 @@ class Future:
             futures: the replicates, and their seed.
         """
         problem = self.problem
-        replicates: list[int | None]
+        replicates: list[int | None]  # None stands for the fit to the real data.
         if self.points.shape[1] > 1:
             replicates = list(futures.replicates)
             fits = [replicate + 1 for replicate in futures.replicates]
@@ -216,10 +217,12 @@ class Future:
             maturity=state.maturity,
             births=state.births,
             mature_capacity=past.record.mature_females[0],  # In the pristine year.
+            # `past.sizes` is each stock's pristine number of whales aged 1+.
             one_plus_capacity=None if state.density_on_mature else past.sizes,
             survey_weights=past.drivers.one_plus,
             catch_weights=past.drivers.selectivity[-1],  # That of the last period.
-            # Each area's shares go to the hunt that it has today.
+            # An area may have had several kinds of whaling, or hunts, each with its selectivity. Only
+            # today's goes on, so this gives [stock, group, area, lane] as that one meets the whales.
             mixing=lambda year: past.by_hunt(shares_in(year), past.present_hunts),
             female_share=problem.female_share(past, futures.seed, replicates),
             links=state.links,  # The pairs of stocks between which whales disperse.

@@ -108,6 +108,7 @@ def _compile(function: F, **options: bool) -> F:
     # numba notices an edit to a kernel's own file but not to a kernel that it calls, so the cache
     # folder is named for the source of the module and of all that it imports.
     folder = cache_root() / module_digest(function.__module__)
+    # numba reads this global setting when a cache is made, so it is changed only for that moment.
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     compiled = numba.njit(**_OPTIONS, **options)(function)
@@ -132,7 +133,7 @@ def step(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a `function` into each kernel that calls it. Python cannot call it.
 
-    It may take and return packs, which are 16 lanes treated as one number. Like a `step`,
+    It may take and return packs, which are 16 replicates treated as one number. Like a `step`,
     it must not return an array.
     """
     options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}

@@ -2,8 +2,9 @@
 
 `classes` has a row for each trial and variant. Its `class` is acceptable, borderline or unacceptable, its
 `stock` is the one that did worst, and `set_aside` says why the class cannot be relied on, if it cannot.
-`variants` has a row for each variant, with its number of trials in each class. Its `standing` is its worst
-class, or undecided if that class is set aside wherever it occurs.
+`variants` has a row for each variant, with its `description` and its number of trials in each class.
+Its `standing` is its worst class, or undecided if that class is set aside wherever it occurs. Its
+`yearly catch` is the mean over the trials of its median commercial catch, in whales a year.
 """
 
 import pandas as pd
@@ -79,6 +80,7 @@ def _highest_yield(variants: pd.DataFrame, worst_classes: pd.Series) -> list[str
 
 
 def _passes(variants: pd.DataFrame, trials: int) -> str:
+    """How many of the trials each variant passes. Borderline counts as a pass."""
     passes = variants["acceptable"] + variants["borderline"]
     tallies = []
     for count in sorted(set(passes), reverse=True):

@@ -77,6 +77,7 @@ def pooled_surveys(
     """The estimates for each larger area, each dated at the mean year of its surveys.
 
     A window gives one only if every sub-area was surveyed in it, except any in its row's `unsurveyed`.
+    Of two windows for the same areas that end in one year, that of the later row is used.
 
     Args:
         table: from `read_combinations`.

@@ -174,7 +174,7 @@ def _model_years(caught: pd.DataFrame, surveys: pd.DataFrame) -> range:
     pristine_year = min(_PRISTINE_YEAR, int(caught["year"].min()))
     last_with_data = max(int(caught["year"].max()), int(surveys["year"].max()))
     years = range(pristine_year, max(_FIRST_MANAGED_YEAR, last_with_data + 1))
-    check_years(surveys, first=years[0], last=years[-1])
+    check_years(surveys, first=years[0], last=years[-1])  # None may precede the pristine year.
     return years
 
 
@@ -231,8 +231,8 @@ def _read_marks(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table of releases, and that of recoveries, which has a row for each mark.
 
-    A recovery is `used` in the likelihood, or excluded, or was made in the same season as its release.
-    One from the same season is not fitted, and only lowers the number of marks at large.
+    The column `used` says whether a recovery is in the likelihood, is excluded, or was made in the season
+    of its release. One from that season is not fitted, and only lowers the number of marks at large.
     """
     release_columns = [YEAR, _AREA, Column("released", "whole", low=1)]
     releases = read_table(released, release_columns, "release", key=["year", "area"])

@@ -72,7 +72,7 @@ def output_rows(model: Model, output: Output) -> Rows:
     for cell in np.ndindex(output.values.shape[:-1]):
         best = output.values[cell][0]
         replicates = output.values[cell][1:]
-        if np.isnan(best):
+        if np.isnan(best):  # The stock is not in that sub-area in that month.
             continue
         keys = {
             dimension: labels[dimension][place]
@@ -89,6 +89,7 @@ def output_rows(model: Model, output: Output) -> Rows:
 def profile_rows(model: Model, profile: Arrays) -> Rows:
     """The 95% profile interval of each stock's size, and whether the data determine each parameter.
 
+    The size is of ages 1+: the pristine one if the trial has a history, and otherwise the present one.
     A parameter is undetermined if its interval reaches a third of its best value, or three times it.
 
     Args:

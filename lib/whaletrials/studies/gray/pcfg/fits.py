@@ -115,7 +115,7 @@ def condition_trials(
         "status_abundance_p50 misfit"  # The two statistics that are shown first.
     )
     result = Result(pd.concat(tables), data).extended(warnings=warnings, surveys=pd.concat(surveys))
-    result = with_fit_check(result, pd.concat(residuals), notes)
+    result = with_fit_check(result, pd.concat(residuals), notes)  # It adds `misfit`.
     fits = Conditioned(cases=cases, draws=draws, inputs=inputs, replicates=replicates, seed=seed)
     return result, fits
 
