@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from whaletrials import catch_limit, read_study
 from whaletrials.errors import RunError
 from whaletrials.studies.atlantic_minke import Conditioning, Implementation, read_trials
-from whaletrials.studies.atlantic_minke.study import MinkeOptions
 
 CENTRAL, EASTERN = ("CIP", "CG", "CIC", "CM"), ("EN", "EW", "ESW", "ESE", "EB")
 
@@ -27,7 +26,7 @@ def first_limits(result, variant):
 
 
 def test_the_plan_repeats_as_in_table_3b():
-    schedule = read_study("na_minke").regime("NM03-4", ["V1"], range(2015, 2115), MinkeOptions())
+    schedule = read_study("na_minke").regime("NM03-4", ["V1"], range(2015, 2115))
     years = {area: dates[:4] for area, dates in schedule.planned.items()}
     assert years["ESE"] == [2014, 2021, 2027, 2033]
     assert years["CM"] == [2015, 2022, 2029, 2036]

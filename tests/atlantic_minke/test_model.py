@@ -30,7 +30,7 @@ def somewhere(problem):
 def built(problem, point, data):
     """The model and setting of the first bootstrap replicate's future."""
     study = Conditioning(read_trials("NM01-1"), data).study()
-    regime = study.regime("NM01-1", ["V1"], range(2015, 2115), study.options())
+    regime = study.regime("NM01-1", ["V1"], range(2015, 2115))
     return Future(problem, regime, np.c_[point, point]).build(None, Futures("test", [0], 1))
 
 

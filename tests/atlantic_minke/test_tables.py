@@ -14,7 +14,6 @@ from whaletrials.studies.atlantic_minke import (
     read_trials,
 )
 from whaletrials.studies.atlantic_minke.inputs import bundled
-from whaletrials.studies.atlantic_minke.study import MinkeOptions
 
 
 def table(name, *rows):
@@ -39,7 +38,7 @@ def test_later_data_start_management_later():
     data = read_data(catches, table("abundance", *central, "2016,EB,30000,0.2,yes"))
     plan = Implementation(Conditioning(read_trials("NM03-1"), data, 2, starts=1), "V1", years=10)
     assert plan.years.start == 2020
-    schedule = plan.conditioning.study().regime("NM03-1", ["V1"], plan.years, MinkeOptions())
+    schedule = plan.conditioning.study().regime("NM03-1", ["V1"], plan.years)
     assert schedule.planned["CIC"][0] == 2022
     assert 2015 in [pool.year for pool in schedule.pools(("CIP", "CG", "CIC", "CM"))]
     assert 2016 not in [pool.year for pool in schedule.pools(("EW", "EB"))]

@@ -20,7 +20,7 @@ STUDY = read_study("fin")
 
 def case_at(name, values, years=100):
     problem, variants = STUDY.problem(name), [f"V{n}" for n in range(1, 8)]
-    regime = STUDY.regime(name, variants, range(2015, 2015 + years), STUDY.options())
+    regime = STUDY.regime(name, variants, range(2015, 2015 + years))
     return case_of(name, Future(problem, regime, problem.model.parameters.point(values)[:, None]))
 
 

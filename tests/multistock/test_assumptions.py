@@ -40,7 +40,7 @@ def study_with(tmp_path):
 
 def start_of_management(study, sizes=(1000.0,), replicates=(0,)):
     """The stocks and the setting, where the best fit and then each bootstrap fit has these sizes."""
-    regime = study.regime("T", ["V"], MANAGED, study.options())
+    regime = study.regime("T", ["V"], MANAGED)
     future = Future(study.problem("T"), regime, points=np.log([sizes]))
     return future.build("V", Futures("T", replicates, 1))
 
@@ -80,7 +80,7 @@ def test_future_catches_have_the_sex_ratio_of_the_last_five_years_of_whaling(stu
 def test_the_adjustments_of_a_limit_follow_the_settings(study_with):
     for phase_out, period, sex_ratio_rule in [(8, 8, "yes"), (0, None, "no")]:
         study = study_with({"phase_out": phase_out, "sex_ratio_rule": sex_ratio_rule})
-        variant = study.regime("T", ["V"], MANAGED, study.options()).variants["V"]
+        variant = study.regime("T", ["V"], MANAGED).variants["V"]
         assert variant.phase_out_period == period
         assert variant.sex_ratio_rule == (sex_ratio_rule == "yes")
 

@@ -1,12 +1,14 @@
 """Every name that has moved is still found where it was, and today's code needs none of them."""
 
 import json
+import pydoc
 import re
 import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
 
+import cloudpickle
 import pytest
 
 import whaletrials as wt
@@ -72,3 +74,24 @@ def test_todays_notebooks_use_no_old_name():
         code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
         assert not re.search(r"(from|import) whaletrials\.", code), path.name
         assert [name for name in old_names if re.search(rf"\b{name}\b", code)] == [], path.name
+
+
+def test_a_value_given_to_an_old_name_is_refused_since_it_would_do_nothing():
+    old = import_module("whaletrials.studies.own_stock.results")
+    with pytest.raises(AttributeError, match=r"has moved to whaletrials\.onestock"):
+        old.PARTICLES = 10
+
+
+def test_a_module_that_forwards_is_otherwise_like_any_other():
+    assert cloudpickle.loads(cloudpickle.dumps(wt.plots)) is wt.plots
+    assert "class Axes" not in pydoc.render_doc(wt.plots, renderer=pydoc.plaintext)
+    assert {"table_of", "assess"} <= set(wt.rangewide.__all__) & set(dir(wt.rangewide))
+
+
+def test_the_package_may_be_imported_afresh():
+    program = (
+        "import sys, whaletrials\n"
+        "[sys.modules.pop(name) for name in list(sys.modules) if name.startswith('whaletrials')]\n"
+        "import whaletrials.studies.fin"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -1,9 +1,12 @@
 """Every study refuses an option that it has not declared, and suggests the nearest."""
 
+import functools
+
 import pandas as pd
 import pytest
 
 import whaletrials as wt
+from whaletrials.trials.study import Study
 
 STUDIES = [
     "pcfg",
@@ -66,3 +69,34 @@ def test_read_study_suggests_a_table(name):
 def test_read_study_suggests_a_setting(name, mistyped, meant):
     with pytest.raises(wt.InputError, match=f"Did you mean '{meant}'"):
         wt.read_study(name, **{mistyped: 1})
+
+
+def test_a_users_subclass_keeps_its_decorators_its_overrides_and_its_own_keywords():
+    def logged(method):
+        @functools.wraps(method)
+        def wrapper(*arguments, verbose=False, **keywords):
+            return "logged", method(*arguments, **keywords)
+
+        return wrapper
+
+    class Mine(Study):
+        @logged
+        def condition(self, trials="all"):
+            return "mine"
+
+        def check(self, trials="all", variants="all", **options):
+            return options
+
+    class Unchanged(Mine):
+        pass
+
+    class Changed(Mine):
+        def condition(self, trials="all"):
+            return "changed"
+
+    class Both(Unchanged, Changed):
+        pass
+
+    assert Mine().condition(verbose=True) == ("logged", "mine")
+    assert Mine().check(replicates=2) == {"replicates": 2}
+    assert Both().condition() == "changed"

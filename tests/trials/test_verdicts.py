@@ -12,7 +12,7 @@ UNACCEPTABLE, BORDERLINE, ACCEPTABLE = range(3)
 SOUND_FIT = {"misfit": 0, "converged": 1, "catch_not_taken": 0}
 
 
-def verdict(classes, catches=None, fits=None, support=None):
+def verdict(classes, catches=None, fits=None, support=None, stock_is_gone=False):
     """`classes` has each variant's class in the trials T0, T1 and so on. There is one stock."""
     trials = [f"T{number}" for number in range(len(next(iter(classes.values()))))]
     rows = []
@@ -32,7 +32,10 @@ def verdict(classes, catches=None, fits=None, support=None):
             for (statistic, stock), value in values.items():
                 keys = {"trial": trial, "variant": variant, "stock": stock}
                 rows.append({**keys, "statistic": statistic, "value": value})
-    result = wt.Result(pd.DataFrame(rows)).extended(
+    statistics = pd.DataFrame(rows)
+    if stock_is_gone:
+        statistics.loc[statistics["stock"] == "North", "value"] = None
+    result = wt.Result(statistics).extended(
         trials=pd.DataFrame({"trial": trials, "weight": "high"}),
         variants=pd.DataFrame({"variant": list(classes), "description": "invented"}),
     )
@@ -70,3 +73,8 @@ def test_the_highest_yield_is_sought_among_the_acceptable_variants_alone():
     classes = {"low": [ACCEPTABLE], "high": [ACCEPTABLE], "greedy": [BORDERLINE]}
     found = verdict(classes, catches={"low": 5, "high": 20, "greedy": 90})
     assert "Of the acceptable ones, high (invented) yields most: 20 whales" in found.details
+
+
+def test_nothing_is_judged_if_every_stock_is_gone_before_management():
+    found = verdict({"V1": [UNACCEPTABLE]}, stock_is_gone=True)
+    assert found.headline.startswith("No variant can be firmly judged")

@@ -20,7 +20,7 @@ from whaletrials.multistock.own_data import check_whales, observations_of
 from whaletrials.multistock.problem import Problem
 from whaletrials.multistock.settings import UNTITLED, TrialSettings, settings_of
 from whaletrials.multistock.structure import data_years, model_of
-from whaletrials.multistock.study import MultiStockOptions, MultiStockStudy
+from whaletrials.multistock.study import MultiStockStudy
 from whaletrials.multistock.survey_plan import planned_years
 from whaletrials.multistock.tables import read_tables
 from whaletrials.multistock.variants import hunted_areas, variants_of
@@ -63,9 +63,7 @@ class OwnStudy(MultiStockStudy):
         """See `MultiStockStudy.problem`."""
         return self._problems_by_trial[trial]
 
-    def regime(
-        self, trial: str, variants: list[str], years: range, options: MultiStockOptions
-    ) -> Regime:
+    def regime(self, trial: str, variants: list[str], years: range) -> Regime:
         """See `MultiStockStudy.regime`. All of it comes from the tables and the trial's settings."""
         settings = self._settings[trial]
         interval = settings.survey_interval

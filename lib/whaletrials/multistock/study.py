@@ -47,6 +47,11 @@ class MultiStockOptions(Options):
     replicates: int | None = None
     keep_replicates: bool = False
 
+    def added(self) -> dict[str, Any]:
+        """The options that a study's own subclass has added to these, by name."""
+        usual = MultiStockOptions.names()
+        return {name: value for name, value in vars(self).items() if name not in usual}
+
 
 class _Request(NamedTuple):
     """Projections that have been checked."""
@@ -66,14 +71,13 @@ class MultiStockStudy(Study):
         """The model and data of a `trial`. It raises if they do not suit each other."""
 
     @abstractmethod
-    def regime(self, trial: str, variants: list[str], years: range, options: Any) -> Regime:  # noqa: ANN401 (each study has its own record)
-        """How a trial is surveyed and managed.
+    def regime(self, trial: str, variants: list[str], years: range) -> Regime:
+        """How a trial is surveyed and managed. It is also given any options that the study has added.
 
         Args:
             trial: its name.
             variants: the names of those to be run.
             years: of management.
-            options: an instance of the study's `options`.
         """
 
     def chosen(self, trials: Names) -> list[str]:
@@ -88,7 +92,7 @@ class MultiStockStudy(Study):
         """The `result` of conditioning, with any published values that apply to it."""
         return result
 
-    def compare_futures(self, result: Result, bootstrap: bool, options: Any) -> Result:  # noqa: ANN401 (as above)
+    def compare_futures(self, result: Result, bootstrap: bool, options: Any) -> Result:  # noqa: ANN401 (each study has its own record)
         """The result of projections, with any published values that apply to it.
 
         Args:
@@ -116,6 +120,7 @@ class MultiStockStudy(Study):
             starts: as for `condition`.
             **options: as for `project`.
         """
+        self._refuse_unknown(options)
         given = self.options.given(**options)
         check_flag("keep_replicates", given.keep_replicates)
         _check_starts(starts)
@@ -175,7 +180,7 @@ class MultiStockStudy(Study):
         for trial, problem in problems.items():
             model = problem.model
             managed = range(model.years.stop, model.years.stop + years)
-            regimes[trial] = self.regime(trial, names, managed, options)
+            regimes[trial] = self.regime(trial, names, managed, **options.added())
             check_surveyed(self._variants, regimes[trial])
             most_series = max(most_series, len(model.stocks) + 2 * len(model.areas))
         if replicates:

@@ -55,7 +55,7 @@ def assessment(  # noqa: PLR0917 (released)
         model: "age_structured" or "logistic".
         growth_rate: the prior on r in the logistic model, per year. By default, what `msyr` implies.
         recent_size: the uniform prior on the whales aged 1+ in `recent_year`.
-        recent_year: by default, that of the last survey.
+        recent_year: by default, that of the last estimate above zero.
         indices: a table of series of relative abundance.
         catch_multipliers: a table of the whales that died for each one reported, by series of catches.
         covariance: a table of the covariance of the log estimates, labelled by year.

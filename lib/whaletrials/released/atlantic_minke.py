@@ -136,7 +136,7 @@ class Implementation:
             trial=conditioning.trials[0].name,
             variants=choose("variant", variants, known_variants),
             years=self.years,
-            options=MinkeOptions.given(**options),
+            **MinkeOptions.given(**options).added(),
         )
         self.variants = regime.variants
         self.needs = regime.needs

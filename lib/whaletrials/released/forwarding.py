@@ -4,8 +4,7 @@ It works when a name is first asked for, so a program that uses no old name load
 """
 
 import sys
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -16,47 +15,70 @@ from whaletrials.released.names import MOVED_MODULES, MOVED_NAMES
 _PACKAGE = "whaletrials."
 
 
-def _public_names(old_module: str) -> list[str]:
-    """What `from old_module import *` gives: its own names, and those that have moved from it."""
-    homes = [old_module, *MOVED_MODULES.get(old_module, ())]
-    names = [name for home in homes for name in vars(import_module(_PACKAGE + home))]
-    for moved in MOVED_NAMES.get(old_module, {}).values():
-        names += moved
-    return [name for name in names if not name.startswith("_")]
+def _moved_from(old_module: str) -> list[str]:
+    """The names that have moved from a module. For one that is gone, they are all of its successors'."""
+    short_name = old_module.removeprefix(_PACKAGE)
+    names = [name for moved in MOVED_NAMES.get(short_name, {}).values() for name in moved]
+    for home in MOVED_MODULES.get(short_name, ()):
+        names += [name for name in vars(import_module(_PACKAGE + home)) if name[0] != "_"]
+    return names
 
 
-def _forwarded(old_module: str, name: str) -> object:
-    """What a `name` of a module stands for now."""
-    if name == "__all__":
-        return _public_names(old_module)
-    for home, names in MOVED_NAMES.get(old_module, {}).items():
+def _home_of(old_module: str, name: str) -> ModuleType | None:
+    """The module that now has a name, if it has moved."""
+    short_name = old_module.removeprefix(_PACKAGE)
+    for home, names in MOVED_NAMES.get(short_name, {}).items():
         if name in names:
-            return getattr(import_module(_PACKAGE + home), name)
-    for home in MOVED_MODULES.get(old_module, ()):
+            return import_module(_PACKAGE + home)
+    if name.startswith("__"):  # Python's own, such as __file__, are not to be borrowed.
+        return None
+    for home in MOVED_MODULES.get(short_name, ()):
         module = import_module(_PACKAGE + home)
         if hasattr(module, name):
-            return getattr(module, name)
-    raise AttributeError(f"module {_PACKAGE + old_module!r} has no attribute {name!r}")
+            return module
+    return None
+
+
+class _OldModule(ModuleType):
+    """A module that looks for any name that it lacks in the place to which that has moved."""
+
+    def __getattr__(self, name: str) -> object:
+        if home := _home_of(self.__name__, name):
+            return getattr(home, name)
+        raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # The library no longer looks here, so a new value would be passed over in silence.
+        if not isinstance(value, ModuleType) and (home := _home_of(self.__name__, name)):
+            raise AttributeError(f"{name} has moved to {home.__name__}. Replace it there.")
+        super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return [*{*vars(self), *vars(self).get("__all__", ())}]
+
+    def __reduce__(self) -> tuple[Callable[[str], ModuleType], tuple[str]]:
+        # A user's rule may refer to this module, and is sent to workers.
+        return import_module, (self.__name__,)
 
 
 class _ForwardingLoader(Loader):
-    """Loads a module that asks `_forwarded` for any name that it lacks."""
+    """Loads an `_OldModule`. The `usual_loader` is None for a module that is gone."""
 
     def __init__(self, usual_loader: Loader | None) -> None:
-        self._usual_loader = usual_loader  # None for a module that is gone.
+        self.usual_loader = usual_loader
 
     def create_module(self, spec: ModuleSpec) -> ModuleType:
-        module = ModuleType(spec.name)
-        vars(module)["__getattr__"] = partial(_forwarded, spec.name.removeprefix(_PACKAGE))
-        return module
+        return _OldModule(spec.name)
 
     def exec_module(self, module: ModuleType) -> None:
-        if self._usual_loader is not None:
-            self._usual_loader.exec_module(module)
-
-    def __getattr__(self, name: str) -> object:
-        # Tracebacks and editors ask a loader for the source of its module.
-        return getattr(self._usual_loader, name)
+        members = vars(module)
+        if self.usual_loader is not None:
+            # Tracebacks and editors ask a module's loader for its source.
+            members["__loader__"] = self.usual_loader
+            self.usual_loader.exec_module(module)
+        if "__path__" in members:  # `from package import *` gives the old names too.
+            exports = members.get("__all__") or [name for name in members if name[0] != "_"]
+            members["__all__"] = [*exports, *_moved_from(module.__name__)]
 
 
 class _Finder(MetaPathFinder):
@@ -79,5 +101,6 @@ class _Finder(MetaPathFinder):
 
 def forward_old_names() -> None:
     """Make every old name work from now on."""
-    if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
-        sys.meta_path.insert(0, _Finder())
+    # If the package has been imported afresh, the finder of its last import must go.
+    others = [finder for finder in sys.meta_path if type(finder).__module__ != __name__]
+    sys.meta_path[:] = [_Finder(), *others]

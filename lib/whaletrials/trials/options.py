@@ -37,6 +37,12 @@ def keywords_of(function: Callable[..., object]) -> list[str]:
     ]
 
 
+def gathers_keywords(function: Callable[..., object]) -> bool:
+    """Whether a `function` takes any keyword, as the wrapper that a decorator makes does."""
+    parameters = inspect.signature(function, follow_wrapped=False).parameters.values()
+    return any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters)
+
+
 def refusing_unknown(function: Method, what: str, also: Iterable[str] = ()) -> Method:
     """A function that refuses a mistyped keyword with a suggestion, where Python would just fail.
 

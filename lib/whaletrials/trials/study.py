@@ -1,5 +1,6 @@
 """The interface of every study: read its tables, condition its trials, project the fits."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -8,10 +9,10 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from whaletrials.errors import InputError, Names, as_list, choose, listed
+from whaletrials.errors import InputError, Names, as_list, check_names, choose, listed
 from whaletrials.files.reading import Reading, distinct
 from whaletrials.results.result import Result
-from whaletrials.trials.options import Options, refusing_unknown
+from whaletrials.trials.options import Options, gathers_keywords, keywords_of, refusing_unknown
 
 
 @dataclass(eq=False, repr=False)
@@ -63,11 +64,11 @@ class Study(ABC):
     _as_read: dict[str, pd.DataFrame] | None = None
 
     def __init_subclass__(cls) -> None:
-        # A subclass may inherit a method and add options, so the guard goes on the bare method.
-        condition = getattr(cls.condition, "__wrapped__", cls.condition)
-        check = getattr(cls.check, "__wrapped__", cls.check)
-        cls.condition = refusing_unknown(condition, "option")  # type: ignore[method-assign]
-        cls.check = refusing_unknown(check, "option", also=cls.options.names())  # type: ignore[method-assign]
+        for name in ("condition", "check"):
+            method = vars(cls).get(name)
+            # One that gathers any keyword passes them on, and they are checked where they arrive.
+            if inspect.isfunction(method) and not gathers_keywords(method):
+                setattr(cls, name, refusing_unknown(method, "option"))
 
     @abstractmethod
     def condition(self, trials: Names = "all", *, replicates: int = 0, seed: int = 1) -> Fits:
@@ -86,7 +87,7 @@ class Study(ABC):
         Args:
             trials: as for `condition`.
             variants: as for `project`.
-            **options: those of either.
+            **options: those of either, except the seed.
         """
 
     @property
@@ -94,6 +95,10 @@ class Study(ABC):
         """The doubts about its tables, and its stand-ins. Each of its results repeats them."""
         doubts = [text for reading in self.readings for text in reading.warnings]
         return (*doubts, *self.stand_ins)
+
+    def _refuse_unknown(self, options: Iterable[str]) -> None:
+        """Refuse any of the options gathered by `check` that neither it nor `project` declares."""
+        check_names("option", options, [*keywords_of(self.check), *self.options.names()])
 
     def _keep(self, name: str, readings: Iterable[Reading]) -> None:
         """Keep the accounts of the tables, and a copy by which to notice an edit to `tables`."""

@@ -47,7 +47,8 @@ def details(result: Result, classes: pd.DataFrame, variants: pd.DataFrame) -> st
     for reason, rows in classes[classes["set_aside"] != ""].groupby("set_aside", sort=False):
         sentences.append(f"Classes set aside because {reason}: {len(rows)} of {len(classes)}.")
     sentences.append(_passes(variants, trials=classes["trial"].nunique()))
-    not_acceptable = classes[classes["class"] != "acceptable"]
+    # A trial in which every stock is gone has none that decides.
+    not_acceptable = classes[classes["class"] != "acceptable"].dropna(subset="stock")
     if len(not_acceptable):
         stock = not_acceptable["stock"].mode()[0]
         sentences.append(f"The stock that most often decides is {stock}.")

@@ -94,18 +94,26 @@ class MinkeStudy(MultiStockStudy):
         return MinkeProblem(self._trials[trial], self._data)
 
     def regime(
-        self, trial: str, variants: list[str], years: range, options: MinkeOptions
+        self,
+        trial: str,
+        variants: list[str],
+        years: range,
+        *,
+        strike_rule: RuleChoice | None = MinkeOptions.strike_rule,
+        needs: Numbers = MinkeOptions.needs,
+        phase_out: float = MinkeOptions.phase_out,
+        sex_ratio_rule: bool = MinkeOptions.sex_ratio_rule,
     ) -> MinkeRegime:
-        """See `MultiStockStudy.regime`. It is the same in every trial."""
+        """See `MultiStockStudy.regime` and `MinkeOptions`. It is the same in every trial."""
         by_name = variants_of(
             self._variants,
             variants,
-            phase_out=check_number("phase_out", options.phase_out, low=0, high=1000),
-            sex_ratio_rule=check_flag("sex_ratio_rule", options.sex_ratio_rule),
+            phase_out=check_number("phase_out", phase_out, low=0, high=1000),
+            sex_ratio_rule=check_flag("sex_ratio_rule", sex_ratio_rule),
         )
         surveys = self._data.surveys
         planned = planned_years(self._plan, real=surveys, years=years)
-        needs = management.read_needs(options.needs)
+        most_strikes = management.read_needs(needs)
         pooled = management.pooled_surveys(
             self._combinations, real=surveys, planned=planned, stop=years.stop
         )
@@ -117,8 +125,8 @@ class MinkeStudy(MultiStockStudy):
             like=self._data.fitted_surveys,
             planned=planned,
             pooled=pooled,
-            aboriginal=management.strike_rules(options.strike_rule, needs),
-            needs=needs,
+            aboriginal=management.strike_rules(strike_rule, most_strikes),
+            needs=most_strikes,
             by_ground=True,
         )
 

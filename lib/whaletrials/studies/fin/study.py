@@ -98,12 +98,17 @@ class FinStudy(MultiStockStudy):
         return FinProblem(self._trials[trial].assumptions, self._data, self._age_errors)
 
     def regime(
-        self, trial: str, variants: list[str], years: range, options: FinOptions
+        self,
+        trial: str,
+        variants: list[str],
+        years: range,
+        *,
+        greenland_catch: float = FinOptions.greenland_catch,
     ) -> FinRegime:
-        """See `MultiStockStudy.regime`. Surveys are made in the years in which limits are set."""
+        """See `MultiStockStudy.regime` and `FinOptions`. Surveys fall in the years of the limits."""
         settings = self._trials[trial]
         surveys = self._managers_surveys()
-        strikes = check_number("greenland_catch", options.greenland_catch, low=0, high=10_000)
+        strikes = check_number("greenland_catch", greenland_catch, low=0, high=10_000)
         by_name = variants_of(self._variants, variants)
         is_northern = self._variants["survey_extent"] == "north"
 

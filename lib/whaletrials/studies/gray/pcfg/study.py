@@ -125,6 +125,7 @@ class PcfgStudy(Study):
         **options: object,
     ) -> None:
         """See `Study.check`. A `settings_trial` is one that will be given to `compare_settings`."""
+        self._refuse_unknown(options)
         check_replicate_count(replicates)
         if settings_trial:
             chosen(settings_trial, self._with_bundled_trials())

@@ -44,6 +44,7 @@ class RangewideStudy(Study):
         **options: object,
     ) -> None:
         """See `Study.check`. With `variants` of None, they are not checked."""
+        self._refuse_unknown(options)
         self._check_unedited()
         if variants is not None:
             choose("variant", variants, VARIANTS)
