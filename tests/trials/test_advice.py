@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from whaletrials import DataWarning, InputError, announced_limits, catch_limit
+from whaletrials import DataWarning, InputError, announced_limits, catch_limit, cla
 from whaletrials.cli import main
 
 SURVEYS = pd.DataFrame(
@@ -109,3 +109,11 @@ def test_the_next_survey_comes_after_this_cycles_catches():
     # The limit is 30 - 16/4 = 26. A survey of 6,000 then gives 60 - 26/4.
     table = limit(area="A", rule=rule).next_survey([2])
     assert table.to_numpy().tolist() == [[6000, 53.5]]
+
+
+@pytest.mark.parametrize("rule", [None, "C", "C(slope=3)", cla])
+def test_the_algorithm_is_phased_out_however_it_is_named(rule):
+    """The last survey is 10 years old, so two fifths of the limit have gone."""
+    found = catch_limit(CATCHES, SURVEYS, 2020, area="A", rule=rule)
+    assert found.nominal > 0
+    assert found.limit == pytest.approx(0.6 * found.nominal)

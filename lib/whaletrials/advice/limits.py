@@ -12,9 +12,9 @@ from whaletrials.advice.catch_limit import CatchLimit
 from whaletrials.advice.nominal import Nominal, precise_limit, precision_of
 from whaletrials.errors import InputError, Names, check_flag, check_number, check_whole
 from whaletrials.files.choices import Source
-from whaletrials.rules.cla import Tuning, is_tuning, named_tuning
+from whaletrials.rules.cla import Tuning, cla, is_tuning, named_tuning
 from whaletrials.rules.plausibility import implausible_settings
-from whaletrials.rules.rule import Observed, Rule, RuleChoice, apply
+from whaletrials.rules.rule import Observed, Rule, RuleChoice, apply, bare
 from whaletrials.trials import catalogue
 from whaletrials.trials.loop import Futures
 from whaletrials.trials.management import SEX_RATIO_YEARS, Management, SmallArea, Variant, combined
@@ -56,19 +56,23 @@ def catch_limit(
         cascade: Small Areas, such as ["EG", "WI"], that share the limit for all of them together.
         cap: Medium Areas, such as "EG+WI", whose own limit caps the sum of the Small Areas within.
         sex_ratio: whether to cut a limit when most of the last five years' catch was female.
-        phase_out: the years after a survey at which a limit starts to fall; 0 for never.
+        phase_out: the years after a survey at which a limit starts to fall; 0 for never. By default it is
+            8 for the Catch Limit Algorithm, and never for any other rule.
         cycle: the years for which a limit stands, and within which surveys are pooled.
         rule: such as "pbr" or a function, in place of the Catch Limit Algorithm.
     """
     year = None if year is None else check_whole("year", year, 1000, 3000)
     sex_ratio = check_flag("sex_ratio", sex_ratio)
-    tuning = _tuning(
-        tuning, rule, probability=probability, slope=slope, phase_out=phase_out, cycle=cycle
-    )
     rule_name = ""
     other_rule = None
     if rule is not None and not is_tuning(rule):
         rule_name, other_rule = catalogue.resolve_one(rule, step=CLA_STEP)
+        # Phase-out belongs to the Catch Limit Algorithm, however that is named.
+        if phase_out is None and bare(other_rule) is not cla:
+            phase_out = 0
+    tuning = _tuning(
+        tuning, rule, probability=probability, slope=slope, phase_out=phase_out, cycle=cycle
+    )
     if catches is None and (sex_ratio or not catalogue.needs_no_catches(other_rule)):
         raise InputError(
             "catches: this limit needs a table of catches. Only PBR and the like do without."
@@ -131,13 +135,11 @@ def _tuning(
     phase_out: float | None,
     cycle: int | None,
 ) -> Tuning:
-    """A rule that names a tuning is that tuning. Any other has no phase-out unless one is asked for."""
+    """The tuning with the user's changes. A rule that names a tuning is that tuning."""
     is_other_rule = rule is not None and not is_tuning(rule)
     changes_cla = probability is not None or slope is not None
     if (rule is not None and tuning != "C") or (is_other_rule and changes_cla):
         raise InputError("Give a rule, or a tuning of the Catch Limit Algorithm, but not both.")
-    if is_other_rule and phase_out is None:
-        phase_out = 0
 
     changes = {"probability": probability, "slope": slope, "phase_out_period": phase_out}
     if phase_out is not None and check_number("phase_out", phase_out, 0, 1000) == 0:

@@ -177,6 +177,9 @@ def give_birth(  # noqa: PLR0917 (numba has no keyword-only parameters)
 
     This is the Pella-Tomlinson form. Every array but the first is [stock, lane].
 
+    `equilibrium` solves the same form for the A and z that give an MSYR, and so do the two gray whale
+    models. If you change it here alone, a stock no longer has the MSYR that it was given.
+
     Args:
         numbers: it gets the calves.
         mature_females: the number that may give birth.

@@ -47,8 +47,8 @@ class Tuning:
         min_bias: the lower end of the uniform prior on survey bias, which multiplies an estimate.
         max_bias: its upper end.
         scale_factor: the log-likelihood is divided by its square.
-        phase_out_period: the years after a survey at which a limit starts to fall.
-        phase_out_proportion: the share of the limit that then goes each year.
+        phase_out_period: the years after a survey at which a limit starts to fall. 0 is at once.
+        phase_out_proportion: the share of the limit that then goes each year. 0 switches phase-out off.
         assessment_cycle: the years for which a limit stands.
         tolerance: how closely a single limit is computed, relative to its size.
         refinements: how many times the grid may be refined to reach that.

@@ -255,7 +255,13 @@ def survey_biases(trial: Trial, inputs: Inputs, settings: Settings) -> dict[str,
 
 
 def corrected_surveys(trial: Trial, inputs: Inputs, settings: Settings) -> list[pd.DataFrame]:
-    """The fitted shore counts and PCFG estimates, divided by their biases. See `problem_of`."""
+    """The fitted shore counts and PCFG estimates, divided by their biases.
+
+    Args:
+        trial: it says which biases there are.
+        inputs: the data.
+        settings: those that apply to every trial.
+    """
     tables = []
     for area, bias in survey_biases(trial, inputs, settings).items():
         surveys = inputs.fitted(area)
