@@ -17,7 +17,7 @@ import whaletrials as wt
 from whaletrials.files.reading import gathered
 from whaletrials.files.series import read_catch_ranges
 from whaletrials.multistock import settings as study_settings
-from whaletrials.multistock import tables, variants
+from whaletrials.multistock import survey_plan, tables, variants
 from whaletrials.onestock import tables as own_stock
 from whaletrials.studies.atlantic_minke import management
 from whaletrials.studies.atlantic_minke import trials as atlantic
@@ -82,7 +82,7 @@ KINDS = {
     ),
     "settings": Kind(study_settings.read_settings, "setting,value\nmsyl,0.5\ntitle,x"),
     "survey plan": Kind(
-        lambda path: variants.read_survey_plan(path, AREAS), "year,area\n2030,Bay\n2031,Deep"
+        lambda path: survey_plan.read_survey_plan(path, AREAS), "year,area\n2030,Bay\n2031,Deep"
     ),
     "parameters": Kind(optional("parameters"), "parameter,upper\nshelf,5\ndeep,6"),
     "hunts": Kind(optional("hunts"), "hunt,area\ncoastal,Bay\npelagic,Deep", name="hunt"),
