@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 from whaletrials.errors import unknown
@@ -159,6 +160,10 @@ class Column:
             if spelling.casefold().replace(" ", "") == text.casefold().replace(" ", ""):
                 return name
         raise unknown(self.name, text[:60], dict.fromkeys(spellings.values()))
+
+
+# A column that a table may leave out, and whose cells may be empty.
+optional_column = partial(Column, required=False, blank=True)
 
 
 def outside_the_model(year: float, first: float, last: float) -> str:

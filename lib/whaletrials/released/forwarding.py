@@ -48,7 +48,7 @@ class _OldModule(ModuleType):
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 
     def __setattr__(self, name: str, value: object) -> None:
-        # The library no longer looks here, so a new value would be passed over in silence.
+        # The library reads the name at its home, so a value set here would do nothing.
         if not isinstance(value, ModuleType) and (home := _home_of(self.__name__, name)):
             raise AttributeError(f"{name} has moved to {home.__name__}. Replace it there.")
         super().__setattr__(name, value)

@@ -8,7 +8,6 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,6 +16,7 @@ import pandas as pd
 from whaletrials.errors import Names, as_list, choose, choose_one
 from whaletrials.files import published
 from whaletrials.files.choices import Source
+from whaletrials.files.column import optional_column
 from whaletrials.files.instructions import read_instructions
 from whaletrials.files.records import record_of, table_of_records
 from whaletrials.files.table import Column, refuse
@@ -152,31 +152,30 @@ def _season_limit(text: str) -> str:
     return f"{Column('limit').value(text):g}"
 
 
-_optional = partial(Column, required=False, blank=True)
 _COLUMNS = [
     Column("plan", "text"),
     Column("seasons", "text", parse=_calendar),
-    _optional("summer_strikes", "whole", high=MOST_STRIKES),
-    _optional("winter_strikes", "whole", high=MOST_STRIKES),
-    _optional("summer_landed", "whole"),
-    _optional("winter_landed", "whole"),
-    _optional("lost", "whole"),
-    _optional("landed_cap", "whole"),
-    _optional("pcfg_cap"),
-    _optional("female_cap"),
-    _optional("least_abundance"),
-    _optional("least_minimum"),
-    _optional("lost_counted", high=1),
-    _optional("presumed_share", high=1),
-    _optional("presumed_female", high=1),
-    _optional("least_eastern_share", high=1),
-    _optional("season_limit", "text", parse=_season_limit),
-    _optional("description", "text"),
-    _optional("cap_years", "whole", low=1, high=100),
-    _optional("estimate_age", "whole", low=1, high=10),
-    _optional("matching_errors", "flag"),
-    _optional("pcfg_share", low=0.001, high=1),
-    _optional("western_closure", "whole", high=100),
+    optional_column("summer_strikes", "whole", high=MOST_STRIKES),
+    optional_column("winter_strikes", "whole", high=MOST_STRIKES),
+    optional_column("summer_landed", "whole"),
+    optional_column("winter_landed", "whole"),
+    optional_column("lost", "whole"),
+    optional_column("landed_cap", "whole"),
+    optional_column("pcfg_cap"),
+    optional_column("female_cap"),
+    optional_column("least_abundance"),
+    optional_column("least_minimum"),
+    optional_column("lost_counted", high=1),
+    optional_column("presumed_share", high=1),
+    optional_column("presumed_female", high=1),
+    optional_column("least_eastern_share", high=1),
+    optional_column("season_limit", "text", parse=_season_limit),
+    optional_column("description", "text"),
+    optional_column("cap_years", "whole", low=1, high=100),
+    optional_column("estimate_age", "whole", low=1, high=10),
+    optional_column("matching_errors", "flag"),
+    optional_column("pcfg_share", low=0.001, high=1),
+    optional_column("western_closure", "whole", high=100),
 ]
 
 

@@ -5,7 +5,6 @@ The bundled trials are those of IWC (2013), Annex E, Appendix 2, Tables 8a and 8
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import pandas as pd
 from whaletrials.errors import Names, check_flag, check_number, check_whole, choose_one
 from whaletrials.files import published
 from whaletrials.files.choices import Source
+from whaletrials.files.column import optional_column
 from whaletrials.files.instructions import read_instructions
 from whaletrials.files.records import record_of, table_of_records
 from whaletrials.files.table import Column
@@ -144,34 +144,33 @@ class Case(NamedTuple):
 
 _LARGEST = 1e5  # For a number that has no natural bound.
 _STOCK_CHOICES = ("both", "north", "PCFG")
-_optional = partial(Column, required=False, blank=True)
 _COLUMNS = [
     Column("trial", "text"),
     Column("hypothesis", "text", choices=("P", "B", "I")),
     Column("msyr_north", low=0.001, high=0.1),
     Column("msyr_pcfg", low=0.001, high=0.1),
     Column("immigration", high=_LARGEST),
-    _optional("pulse", high=_LARGEST),
-    _optional("largest_pcfg_capacity", low=LEAST_PCFG_CAPACITY + 1, high=_LARGEST),
-    _optional("shore_bias_1968", low=0.1, high=10),
-    _optional("pcfg_bias", low=0.1, high=10),
-    _optional("linked_1968", high=1),
-    _optional("incidental_factor", high=_LARGEST),
-    _optional("final_need", high=_LARGEST),
-    _optional("events", "text", choices=("episodic", "regular", "pulse")),
-    _optional("pcfg_share", low=0.001, high=1),
-    _optional("loss_rate", high=1),
-    _optional("pcfg_survey_interval", "whole", low=1, high=15),
-    _optional("capacity_halves", "text", choices=_STOCK_CHOICES),
-    _optional("mortality_doubles", "text", choices=_STOCK_CHOICES),
-    _optional("final_false_match", high=1),
-    _optional("miss_rate", high=1),
-    _optional("female_share", high=1),
-    _optional("die_offs", "text"),
-    _optional("die_off_interval", "whole", high=_LARGEST),
-    _optional("die_offs_reach", "text", choices=("north", "both")),
-    _optional("set", "text"),
-    _optional("description", "text"),
+    optional_column("pulse", high=_LARGEST),
+    optional_column("largest_pcfg_capacity", low=LEAST_PCFG_CAPACITY + 1, high=_LARGEST),
+    optional_column("shore_bias_1968", low=0.1, high=10),
+    optional_column("pcfg_bias", low=0.1, high=10),
+    optional_column("linked_1968", high=1),
+    optional_column("incidental_factor", high=_LARGEST),
+    optional_column("final_need", high=_LARGEST),
+    optional_column("events", "text", choices=("episodic", "regular", "pulse")),
+    optional_column("pcfg_share", low=0.001, high=1),
+    optional_column("loss_rate", high=1),
+    optional_column("pcfg_survey_interval", "whole", low=1, high=15),
+    optional_column("capacity_halves", "text", choices=_STOCK_CHOICES),
+    optional_column("mortality_doubles", "text", choices=_STOCK_CHOICES),
+    optional_column("final_false_match", high=1),
+    optional_column("miss_rate", high=1),
+    optional_column("female_share", high=1),
+    optional_column("die_offs", "text"),
+    optional_column("die_off_interval", "whole", high=_LARGEST),
+    optional_column("die_offs_reach", "text", choices=("north", "both")),
+    optional_column("set", "text"),
+    optional_column("description", "text"),
 ]
 
 
