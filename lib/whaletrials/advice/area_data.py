@@ -18,7 +18,8 @@ from whaletrials.files.reading import reading_of, remark, warn
 from whaletrials.files.table import refuse
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.steps import SEXES
-from whaletrials.surveys.pooling import Pool, cycles, pooled, repeats_pooled
+from whaletrials.surveys.cycles import Survey, cycles, leaves_out, left_out
+from whaletrials.surveys.pooling import Pool, pooled, repeats_pooled
 from whaletrials.surveys.series import Series
 from whaletrials.trials.management import Areas
 from whaletrials.trials.record import Record, past_estimates
@@ -42,7 +43,8 @@ class AreaData:
         surveys: their table.
         year: that of the limit. With None, it is the year after the last of the data.
         areas: all that will be asked about. If that is just `UNNAMED`, the tables must hold one area.
-        cycle: the most years between surveys of different areas that are pooled.
+        cycle: the most years between surveys of different areas that are pooled, unless the table
+            names their cycles.
         needs_cv: whether every estimate must have a CV.
     """
 
@@ -60,7 +62,13 @@ class AreaData:
         self._all_areas = _areas_in(*areas)
         are_named = areas[0] != UNNAMED
 
-        self._surveys = series.read_surveys(surveys, () if are_named else None, needs_cv=needs_cv)
+        self._surveys = series.read_surveys(
+            surveys,
+            areas=() if are_named else None,
+            extra=[series.CYCLE] if len(self._all_areas) > 1 else [],
+            needs_cv=needs_cv,
+        )
+        series.check_cycles(self._surveys)
         self._catches = _read_catches(catches, areas if are_named else None)
         tables = [self._surveys] if catches is None else [self._catches, self._surveys]
         self.readings = tuple(map(reading_of, tables))
@@ -203,9 +211,10 @@ class AreaData:
         source = self._surveys.attrs["source"]
         if estimates.empty and len(areas) > 1:
             dates = [f"{area} {listed(self.surveys_of(area)['year'], 'never')}" for area in areas]
+            by_name = ", and no named cycle that covers every area" if self._names_cycles() else ""
             raise InputError(
                 f"{source}: {label} has no surveys within one cycle of {self._cycle} years of "
-                f"each other before {self.year} ({'; '.join(dates)})."
+                f"each other before {self.year}{by_name} ({'; '.join(dates)})."
             )
         if estimates.empty:
             of_area = f" of {label}" if label else ""
@@ -218,23 +227,24 @@ class AreaData:
             )
         return estimates
 
-    def _sums(self, areas: Areas) -> pd.DataFrame:
-        """Sums of one survey of each area, with a warning for any survey that is in none."""
-        surveys = {area: self._past_surveys_of(area) for area in areas}
-        pools = cycles({area: table["year"] for area, table in surveys.items()}, self._cycle)
+    def _names_cycles(self) -> bool:
+        return "cycle" in self._surveys and bool((self._surveys["cycle"] != "").any())
 
-        made = {(year, area) for area, table in surveys.items() for year in table["year"]}
-        used = {(year, area) for pool in pools for area, year, _ in pool.parts}
+    def _sums(self, areas: Areas) -> pd.DataFrame:
+        """The sum of each cycle of surveys, with a warning for any survey that is in none."""
+        surveys = {area: self._past_surveys_of(area) for area in areas}
+        made = []
+        for area, table in surveys.items():
+            for row in table.itertuples():
+                made.append(Survey(area, year=row.year, cycle=getattr(row, "cycle", "")))
+        pools = cycles(made, areas, interval=self._cycle)
+
         label = "+".join(areas)
+        spare = left_out(made, pools)
         # With no estimate at all there will be an error, which says more.
         has_estimates = bool(pools) or len(self.surveys_of(label)) > 0
-        if made != used and has_estimates:
-            left_out = listed(f"{area} in {year}" for year, area in sorted(made - used))
-            warn(
-                self._surveys,
-                f"the estimates for {label} leave out {left_out}, with no spare "
-                f"survey of each other area within {self._cycle} years.",
-            )
+        if spare and has_estimates:
+            warn(self._surveys, leaves_out(areas, spare, interval=self._cycle))
         rows = [(pool.year, *_summed(pool, surveys)) for pool in pools]
         return pd.DataFrame(rows, columns=["year", *_VALUES])
 
@@ -249,10 +259,10 @@ def _read_catches(source: Source | None, areas: Sequence[str] | None) -> pd.Data
 
 
 def _summed(pool: Pool, surveys: dict[str, pd.DataFrame]) -> Array:
-    """The values of a pool. Repeats within an area and year are first made one."""
+    """The values of a pool. An area's repeats within the cycle are first made one."""
     parts = []
-    for area, year, _ in pool.parts:
-        table = surveys[area]
-        repeats = table.loc[table["year"] == year, _VALUES].to_numpy(float)
+    for area, table in surveys.items():
+        years = [year for part, year, _ in pool.parts if part == area]
+        repeats = table.loc[table["year"].isin(years), _VALUES].to_numpy(float)
         parts.append(repeats_pooled([values[:, None] for values in repeats]))
     return pooled(parts, weights=[1.0] * len(parts))[:, 0]

@@ -18,10 +18,11 @@ from whaletrials.files.keys import area_column, check_span, only_area
 from whaletrials.files.numbers import simplified
 from whaletrials.files.reading import Reading, reading_of, remark, warn
 from whaletrials.files.rows import runs_of
-from whaletrials.files.table import YEAR, Column, Scan, check_years
+from whaletrials.files.table import YEAR, Column, Scan, check_years, refuse
 
 SEX = Column("sex", "text", synonyms=("gender",), choices=catch_forms.SEX_BY_SPELLING)
 HUNT = Column("hunt", "text", required=False, blank=True)
+CYCLE = Column("cycle", "text", synonyms=("survey cycle",), required=False, blank=True, groups=True)
 _FEMALE_SHARE = {"female": 1.0, "male": 0.0, "unknown": 0.5}
 _MOST_AREAS_LISTED = 30
 
@@ -234,6 +235,13 @@ def catch_array(catches: pd.DataFrame, years: range, areas: Sequence[str] = ()) 
     year_places = rows["year"].to_numpy() - years[0]
     np.add.at(array, (year_places, area_places), by_sex)
     return array
+
+
+def check_cycles(surveys: pd.DataFrame) -> None:
+    """Refuse `surveys` of one area and year that name different cycles, since they count as one."""
+    if "cycle" in surveys and "area" in surveys:
+        names = surveys.groupby(["area", "year"])["cycle"].transform("nunique")
+        refuse(surveys, names > 1, "cycle", "the surveys of {area} in {year} must be of one cycle")
 
 
 def read_surveys(

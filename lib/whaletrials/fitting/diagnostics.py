@@ -1,43 +1,115 @@
-"""The one check of fit: do a model's residuals look like the noise that it assumes?
+"""The one check of fit: how large is a misfit, and does it matter?
 
-Each data series faces four tests, on residuals z = (observed - fitted)/√(sd² + extra sd²):
-
-    scatter   Σz² is too large for χ² on n degrees of freedom
-    trend     z rises or falls with time
-    run       some stretch of years lies to one side: |Σz|/√length is too large
-    latest    the last one to four are too far out for the scatter of those before them
-
-An extra variance that was fitted grows to absorb a bad fit. So the last test estimates it afresh
-from the earlier data alone. The level of each test is shared out so that a fit to data from its own
-model fails at most one time in ten, however many series it has.
-
-The functions at the end say what the data leave undetermined, which is no failure.
+Only a series of abundance can *fail*, and only if it departs from the fit by over 20% in a way that scatter
+does not explain: in its latest points, by a drift, or throughout (`departures`). Any other misfit is a
+*caveat*, which is given with its size. That is mere scatter in abundance, or any misfit of other data.
+The chances are shared out so that a fit to data from its own model fails at most one time in ten,
+however many series it has, and whatever extra scatter they have.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr, stdtr
 
+from whaletrials.fitting.departures import (
+    PATTERNS,
+    Departure,
+    Series,
+    extra_sd_needed,
+    pattern_in,
+    run_in,
+    scatter_in,
+)
 from whaletrials.numerics.kernel import Array
 from whaletrials.results.result import Result
 
 FALSE_ALARMS = 0.1
-_SHARE_OF_ALARMS = {"latest": 0.4, "run": 0.2, "trend": 0.2, "scatter": 0.2}
-_MOST_LATEST = 4
-_FEWEST_EARLIER = 4  # From which an extra variance is estimated.
-_FEWEST_IN_PATTERN = 4  # With fewer points a pattern cannot be told from scatter.
+LEAST_FAILURE = 0.2  # As a share of the fitted abundance.
+# The residuals of abundance are logs of ratios. A bound is a count that is only a minimum or a maximum.
+_ABUNDANCE = ("survey", "index", "bound")
+# The other kinds of data, and the units of their residuals.
+_UNITS = {"age": " years", "share": "", "count": " animals", "score": " standard deviations"}
+_GENEROUS_CV = 0.4  # Few series of surveys need a larger extra CV than this.
+_SHARE_OF_CAVEATS = {"patterns": 0.4, "scatter": 0.4, "run": 0.2}
 _MOST_NAMED = 4
-_COLUMNS = ("series", "year", "residual", "sd", "extra_sd")
+_COLUMNS = ("series", "kind", "year", "residual", "sd", "extra_sd")
+# The verdict on a series with a residual that is not a number.
+_UNDEFINED: dict[str, object] = {
+    "points": 0,
+    "years": "",
+    "verdict": "fails: the fit gives no prediction for some of the data",
+    "fails": True,
+    "departure": "undefined",
+    "extra_sd_needed": 0.0,
+}
 
 
-class _Test(NamedTuple):
-    name: str
-    chance: float  # Of a result as extreme as this, if the model were right.
-    meaning: str  # Of a failure.
-    years: Array  # Those concerned.
+class _Finding(NamedTuple):
+    """A departure that chance does not explain."""
+
+    departure: Departure
+    strength: float  # Its chance over the most that would be remarked on, so less is stronger.
+    with_others: bool = False  # Whether it shows only when its series is pooled with the rest.
+
+
+def _patterns(by_name: dict[str, Series], level: float, is_abundance: bool) -> dict[str, _Finding]:
+    """The strongest pattern of each series that has one. The series are all of one kind."""
+    findings: dict[str, list[_Finding]] = {name: [] for name in by_name}
+    for pattern in PATTERNS:
+        found = pattern_in(by_name, pattern, generous_sd=_GENEROUS_CV if is_abundance else None)
+        for name, departure in found.alone.items():
+            # The patterns that a short series cannot show leave their shares to the others.
+            in_play = sum(other.share for other in PATTERNS if other.suits(by_name[name]))
+            allowed = level * pattern.share / in_play
+            findings[name].append(_Finding(departure, strength=departure.chance / allowed))
+            if is_abundance and name in found.together:
+                strength = found.together[name] / allowed
+                findings[name].append(_Finding(departure, strength=strength, with_others=True))
+
+    strongest = {}
+    for name, candidates in findings.items():
+        real = [finding for finding in candidates if finding.strength < 1]
+        if is_abundance:
+            real = [finding for finding in real if _is_large(finding.departure)]
+        if real:
+            strongest[name] = min(real, key=lambda finding: (finding.with_others, finding.strength))
+    return strongest
+
+
+def _is_large(departure: Departure) -> bool:
+    return abs(np.expm1(departure.size)) > LEAST_FAILURE
+
+
+def _scatter_or_run(series: Series, level: float) -> _Finding | None:
+    """Scatter comes first, since it makes runs too."""
+    for departure in (scatter_in(series), run_in(series)):
+        strength = departure.chance / (level * _SHARE_OF_CAVEATS[departure.name])
+        if strength < 1:
+            return _Finding(departure, strength)
+    return None
+
+
+def _in_words(finding: _Finding, kind: str) -> str:
+    """Such as "the latest data lie 35% below the fit"."""
+    departure = finding.departure
+    is_above = departure.size > 0
+    side = "above" if is_above else "below"
+    if kind in _ABUNDANCE:
+        size = f"{abs(np.expm1(departure.size)):.0%}"
+        needed = f"an extra CV of {departure.size:.2f}"
+    else:
+        size = f"{float(f'{abs(departure.size):.2g}'):g}{_UNITS[kind]}"
+        needed = f"an extra error of {size}"
+    words = {
+        "latest": f"the latest data lie {size} {side} what the fit and the earlier data imply",
+        "drift": f"the data {'rise' if is_above else 'fall'} against the fit, by {size} in all",
+        "offset": f"the data lie {size} {side} the fit",
+        "run": f"the data run {size} {side} the fit",
+        "scatter": f"the data scatter more than their errors allow, and need {needed}",
+    }[departure.name]
+    return f"{words}, as other series do" if finding.with_others else words
 
 
 def _span(years: Array) -> str:
@@ -47,106 +119,75 @@ def _span(years: Array) -> str:
     return "–".join(dict.fromkeys([f"{known.min():.0f}", f"{known.max():.0f}"]))
 
 
-def _side(total: float) -> str:
-    return "above" if total > 0 else "below"
-
-
-def _extra_variance(residuals: Array, variances: Array) -> float:
-    """The added variance of greatest likelihood, on a grid."""
-    grid = np.linspace(0, np.sqrt(np.max(residuals**2)), 60) ** 2
-    total = variances + grid[:, None]
-    deviances = (np.log(total) + residuals**2 / total).sum(axis=1)
-    return float(grid[deviances.argmin()])
-
-
-def _scatter_test(years: Array, z: Array) -> _Test:
-    is_far = abs(z) >= min(2, abs(z).max())
-    meaning = "the data lie further from the fit than their errors allow"
-    return _Test("scatter", chance=chdtrc(len(z), z @ z), meaning=meaning, years=years[is_far])
-
-
-def _trend_test(years: Array, z: Array) -> _Test:
-    time = years - years.mean()
-    slope = time @ z / np.sqrt(time @ time)  # In standard errors.
-    meaning = f"the data {'rise' if slope > 0 else 'fall'} against the fit"
-    return _Test("trend", chance=2 * ndtr(-abs(slope)), meaning=meaning, years=years)
-
-
-def _run_test(years: Array, z: Array) -> _Test:
-    sums = np.append(0, z.cumsum())
-    starts, stops = np.triu_indices(len(z) + 1, 2)  # Every stretch of two points or more.
-    runs = (sums[stops] - sums[starts]) / np.sqrt(stops - starts)
-    worst = abs(runs).argmax()
-    # Overlapping stretches are far from independent: they count for about 2n tests, not n²/2.
-    tries = min(len(runs), 2 * len(z))
-    return _Test(
-        "run",
-        chance=tries * 2 * ndtr(-abs(runs[worst])),
-        meaning=f"the data run {_side(runs[worst])} the fit",
-        years=years[starts[worst] : stops[worst]],
-    )
-
-
-def _latest_tests(years: Array, residuals: Array, sd: Array, has_extra: bool) -> Iterator[_Test]:
-    """One for the last point, one for the last two, and so on."""
-    points = len(residuals)
-    tries = min(_MOST_LATEST, points - (_FEWEST_EARLIER if has_extra else 1))
-    for count in range(1, tries + 1):
-        added = _extra_variance(residuals[:-count], sd[:-count] ** 2) if has_extra else 0.0
-        total = (residuals[-count:] / np.sqrt(sd[-count:] ** 2 + added)).sum()
-        distance = abs(total) / np.sqrt(count)
-        # An estimated variance calls for Student's t.
-        tail = stdtr(points - count, -distance) if has_extra else ndtr(-distance)
-        meaning = f"the latest data lie {_side(total)} the fit"
-        yield _Test("latest", chance=tries * 2 * tail, meaning=meaning, years=years[-count:])
-
-
-def _tests(rows: pd.DataFrame) -> list[_Test]:
-    """Every test that one series can face. Its rows are in order of time."""
-    years = rows["year"].to_numpy(float)
-    residuals = rows["residual"].to_numpy(float)
-    sd = rows["sd"].to_numpy(float)
-    extra_sd = rows["extra_sd"].to_numpy(float)
-    z = residuals / np.hypot(sd, extra_sd)
-
-    tests = [_scatter_test(years, z)]
-    is_dated = np.isfinite(years).all() and np.ptp(years) > 0
-    if len(z) >= _FEWEST_IN_PATTERN and is_dated:
-        tests += [_trend_test(years, z), _run_test(years, z)]
-        tests += _latest_tests(years, residuals, sd, has_extra=bool(extra_sd.any()))
-    return tests
-
-
-def _verdict(rows: pd.DataFrame, level: float) -> dict[str, object]:
-    """That of the test which one series comes closest to failing."""
-    worst = min(_tests(rows), key=lambda test: test.chance / _SHARE_OF_ALARMS[test.name])
-    fails = not worst.chance >= level * _SHARE_OF_ALARMS[worst.name]  # So nan fails too.
+def _verdict(
+    series: Series, kind: str, pattern: _Finding | None, level: float
+) -> dict[str, object]:
+    """One series' row of the check, given its strongest pattern if it has one."""
+    fails = pattern is not None and kind in _ABUNDANCE
+    finding = pattern or _scatter_or_run(series, level)
+    verdict = "passes"
+    if finding:
+        verdict = f"{'fails' if fails else 'caveat'}: {_in_words(finding, kind)}"
     return {
-        "points": len(rows),
-        "years": _span(worst.years if fails else rows["year"].to_numpy(float)),
-        "verdict": f"fails: {worst.meaning}" if fails else "passes",
+        "points": len(series.residuals),
+        "years": _span(finding.departure.years if finding else series.years),
+        "verdict": verdict,
         "fails": fails,
+        "departure": finding.departure.name if finding else "",
+        "extra_sd_needed": extra_sd_needed(series) if finding else 0.0,
     }
+
+
+def _series_of(rows: pd.DataFrame) -> Series:
+    in_order = rows.sort_values("year", kind="stable")
+    columns = in_order[["year", "residual", "sd", "extra_sd"]].to_numpy(float).T
+    return Series(*columns)
+
+
+def _verdicts_of_fit(fit: pd.DataFrame) -> dict[str, dict[str, object]]:
+    """The row of each series of one fit, by its name."""
+    series_by_kind: dict[str, dict[str, Series]] = {}
+    verdicts: dict[str, dict[str, object]] = {}
+    for name, rows in fit.groupby("series", sort=False):
+        verdicts[str(name)] = _UNDEFINED | {"points": len(rows)}
+        if np.isfinite(rows["standardised"]).all():
+            series_by_kind.setdefault(rows["kind"].iloc[0], {})[str(name)] = _series_of(rows)
+
+    # Each series of abundance is one try at a failure, and so is each pool of several.
+    counts = [len(series_by_kind.get(kind, ())) for kind in _ABUNDANCE]
+    tries = sum(counts) + sum(count > 1 for count in counts)
+    caveat_level = FALSE_ALARMS / len(verdicts)
+    for kind, by_name in series_by_kind.items():
+        if kind in _ABUNDANCE:
+            patterns = _patterns(by_name, level=FALSE_ALARMS / tries, is_abundance=True)
+        else:
+            level = caveat_level * _SHARE_OF_CAVEATS["patterns"]
+            patterns = _patterns(by_name, level=level, is_abundance=False)
+        for name, series in by_name.items():
+            verdicts[name] = _verdict(series, kind, patterns.get(name), caveat_level)
+    return verdicts
 
 
 def check_fit(data: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The residuals, with `standardised` and `fails` added, and a verdict for each series.
 
     `data` has a row for each datum: its `series`, its `year` (nan if it has none), its `residual` on
-    the scale of its likelihood, its sampling `sd` on that scale, and any fitted `extra_sd`. Other
-    columns, such as `trial`, tell fits apart.
+    the scale of its likelihood, its `sd` on that scale, and any fitted `extra_sd`. The `sd` must
+    include the model's own yearly variation. Its `kind` is "survey" unless it is given as "index",
+    "bound", "age", "share", "count" or "score". Other columns, such as `trial`, tell fits apart.
+
+    A verdict names the `departure`, if there is one, and gives the `extra_sd_needed` to allow for it.
     """
     keys = [name for name in data if name not in _COLUMNS]
-    data = data.assign(extra_sd=data.get("extra_sd", 0.0)).reset_index(drop=True)
+    data = data.assign(kind=data.get("kind", "survey"), extra_sd=data.get("extra_sd", 0.0))
+    data = data.reset_index(drop=True)
     data["standardised"] = data["residual"] / np.hypot(data["sd"], data["extra_sd"])
 
     verdicts = []
     fits = data.groupby(keys, sort=False) if keys else [((), data)]
     for labels, fit in fits:
         which_fit = dict(zip(keys, labels, strict=True))
-        level = FALSE_ALARMS / fit["series"].nunique()
-        for series, rows in fit.groupby("series", sort=False):
-            verdict = _verdict(rows.sort_values("year", kind="stable"), level)
+        for series, verdict in _verdicts_of_fit(fit).items():
             verdicts.append({**which_fit, "series": series, **verdict})
     table = pd.DataFrame(verdicts)
     return data.merge(table[[*keys, "series", "fails"]]), table
@@ -155,8 +196,9 @@ def check_fit(data: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 def with_fit_check(result: Result, data: pd.DataFrame, notes: Iterable[str] = ()) -> Result:
     """A result with the check of its fits.
 
-    It gains the statistic `misfit` for each fit, a warning for each failure, and the tables `residuals`
-    and `fit_check`.
+    Each fit gains the statistics `misfit`, which is 1 if a series fails, and `fit_caveats`, which counts
+    the series that have a caveat. Both kinds get a warning, failures first. There are also the tables
+    `residuals` and `fit_check`.
 
     Args:
         result: of conditioning.
@@ -165,26 +207,37 @@ def with_fit_check(result: Result, data: pd.DataFrame, notes: Iterable[str] = ()
     """
     residuals, verdicts = check_fit(data)
     keys = [name for name in data if name not in _COLUMNS]
-    by_fit = verdicts.assign(statistic="misfit").groupby([*keys, "statistic"], sort=False)
-    misfits = by_fit["fails"].any().astype(float).rename("value").reset_index()
-    failures = verdicts[verdicts["fails"]].groupby(["series", "verdict"], sort=False)
-    warnings = [_warning(series, verdict, rows, keys) for (series, verdict), rows in failures]
+    fails = verdicts["fails"]
+    has_caveat = (verdicts["departure"] != "") & ~fails
+    by_fit = verdicts.assign(has_caveat=has_caveat).groupby(keys or (lambda _: 0), sort=False)
+    counts = by_fit.agg(misfit=("fails", "max"), fit_caveats=("has_caveat", "sum")).astype(float)
+    statistics = counts.reset_index(drop=not keys).melt(keys, var_name="statistic")
+
+    warnings = [f"The model does not fit {text}." for text in _misfits(verdicts[fails], keys)]
+    if has_caveat.any():
+        texts = _misfits(verdicts[has_caveat], keys)
+        warnings.append(f"The fit has caveats, which are no failure. On {'. On '.join(texts)}.")
     return result.extended(
-        misfits, warnings=warnings, notes=notes, residuals=residuals, fit_check=verdicts
+        statistics, warnings=warnings, notes=notes, residuals=residuals, fit_check=verdicts
     )
 
 
-def _warning(series: str, verdict: str, failures: pd.DataFrame, keys: list[str]) -> str:
-    """One sentence for all the fits that fail on a series in the same way."""
-    where = ""
-    if keys:
-        fits = [" ".join(map(str, labels)) for labels in failures[keys].to_numpy()]
-        where = f" in {', '.join(fits[:_MOST_NAMED])}"
-        if len(fits) > _MOST_NAMED:
-            where += f" and {len(fits) - _MOST_NAMED} more"
-    years = failures["years"].iloc[0]
-    when = f" ({years})" if years else ""
-    return f"The model does not fit {series}{where}: {verdict.removeprefix('fails: ')}{when}."
+def _misfits(verdicts: pd.DataFrame, keys: list[str]) -> list[str]:
+    """For each series, the fits that miss it, and how the furthest of them does."""
+    texts = []
+    for series, rows in verdicts.groupby("series", sort=False):
+        furthest = rows.loc[rows["extra_sd_needed"].round(3).idxmax()]
+        _, _, how = furthest["verdict"].partition(": ")
+        when = f" ({furthest['years']})" if furthest["years"] else ""
+        where = ""
+        if keys:
+            fits = [" ".join(map(str, labels)) for labels in rows[keys].to_numpy()]
+            where = f" in {', '.join(fits[:_MOST_NAMED])}"
+            if len(fits) > _MOST_NAMED:
+                where += f" and {len(fits) - _MOST_NAMED} more"
+        at_worst = "at worst, " if len(rows) > 1 else ""
+        texts.append(f"{series}{where}: {at_worst}{how}{when}")
+    return texts
 
 
 def at_bounds(point: Array, lower: Array, upper: Array) -> Array:

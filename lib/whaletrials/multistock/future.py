@@ -18,16 +18,18 @@ from scipy.special import ndtri
 
 from whaletrials.multistock.past import Past
 from whaletrials.multistock.problem import Problem
+from whaletrials.multistock.variation import shake
 from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import padded
 from whaletrials.population.multi_stock import MultiStock
 from whaletrials.population.steps import FEMALE
 from whaletrials.rules.rule import Rule
 from whaletrials.running.streams import draws
-from whaletrials.surveys.pooling import Pool, cycles
+from whaletrials.surveys.cycles import Survey, cycles, left_out
+from whaletrials.surveys.pooling import Pool
 from whaletrials.surveys.sightings import Sightings
 from whaletrials.trials.loop import Futures
-from whaletrials.trials.management import Areas, Variant
+from whaletrials.trials.management import Areas, Variant, combined
 from whaletrials.trials.multi_area import Setting, SurveyPlan
 
 _FEWEST_WHALES = 1e-6  # So that the surveys of an empty area have a finite error.
@@ -41,13 +43,15 @@ class Regime:
         years: of management.
         variants: the ways of setting limits, by name.
         hunted: the areas whose catches are reported.
-        surveys: the real ones that managers have, with the columns `year`, `area`, `estimate`, `cv`.
+        surveys: the real ones that managers have, with the columns `year`, `area`, `estimate`, `cv`,
+            and perhaps the name of a `cycle`.
         planned: the years of each area's simulated surveys.
         like: future surveys will be as precise as these were, with the columns `year`, `area` and `cv`.
         interval: the years between assessments.
         equivalent_interval: the same, in the single-stock trials whose results a variant must match
             to be acceptable. It is only passed on from here.
         lag: the years before a survey can be used.
+        real_lag: the same, for a real survey. The papers hold those back like any other.
         extra_cv: the error in future surveys that their reported CVs leave out.
         aboriginal: the rule of each area that has an aboriginal hunt.
         needs: the most that each such hunt may strike, in whales a year.
@@ -64,6 +68,7 @@ class Regime:
     interval: int = 6
     equivalent_interval: int = 5
     lag: int = 2
+    real_lag: int = 2
     extra_cv: float = 0.0
     aboriginal: Mapping[str, Rule] = field(default_factory=dict)
     needs: Mapping[str, float] = field(default_factory=dict)
@@ -74,22 +79,64 @@ class Regime:
         real = self.surveys.loc[self.surveys["area"] == area, "year"]
         return [*real, *self.planned.get(area, ())]
 
+    def assessed_areas(self) -> list[Areas]:
+        """Each set of areas whose estimates any variant goes by, for a limit or to share one out."""
+        found = []
+        for variant in self.variants.values():
+            for group in variant.groups:
+                found += [combined(group), *(small_area.areas for small_area in group)]
+        return list(dict.fromkeys(found))
+
+    def real_surveys(self, areas: Areas) -> list[Survey]:
+        """Those that have been made in these `areas`."""
+        rows = self.surveys[self.surveys["area"].isin(areas)].itertuples()
+        return [Survey(row.area, year=row.year, cycle=getattr(row, "cycle", "")) for row in rows]
+
     def pools(self, areas: Areas) -> Sequence[Pool]:
-        """The estimates for these `areas` together, each made of one survey of every area.
+        """The estimates for these `areas` together, each made of one cycle of surveys.
 
-        Surveys from before management are matched among themselves first.
+        Real surveys are matched among themselves first, as they are for a real limit. Simulated ones
+        may then finish a cycle that was under way.
         """
-        dates = {area: self.dates(area) for area in areas}
-        earlier = {}
-        for area, years in dates.items():
-            earlier[area] = [year for year in years if year < self.years.start]
-        earlier_pools = cycles(earlier, self.interval)
+        real = self.real_surveys(areas)
+        real_pools = cycles(real, areas, self.interval)
 
-        used = {(area, year) for pool in earlier_pools for area, year, _ in pool.parts}
-        spare = {}
-        for area, years in dates.items():
-            spare[area] = [year for year in years if (area, year) not in used]
-        return [*earlier_pools, *cycles(spare, self.interval)]
+        last_cycle = max(real, key=lambda survey: survey.year).cycle if real else ""
+        spare = []
+        for survey in left_out(real, real_pools):
+            if survey.cycle in ("", last_cycle):
+                spare.append(Survey(survey.area, survey.year))
+        simulated = [Survey(area, year) for area in areas for year in self.planned.get(area, ())]
+        later_pools = cycles([*spare, *simulated], areas, self.interval)
+        # A table that keeps some real surveys apart is not overruled here.
+        with_simulated = [
+            pool
+            for pool in later_pools
+            if any(Survey(area, year) not in spare for area, year, _ in pool.parts)
+        ]
+        return [*real_pools, *with_simulated]
+
+    def behind_first_limit(self, areas: Areas) -> list[Survey]:
+        """The real surveys that a rule for these `areas` together is given for its first limit."""
+        in_hand = [
+            survey
+            for survey in self.real_surveys(areas)
+            if survey.year + self.real_lag <= self.years.start
+        ]
+        if len(areas) == 1:
+            return in_hand
+        start = self.years.start
+        ready = {(survey.area, survey.year) for survey in in_hand}
+        for area, years in self.planned.items():
+            ready |= {(area, year) for year in years if year + self.lag <= start}
+        complete = []
+        for pool in self.pools(areas):
+            # A part may be a joint survey, whose label is that of no one area.
+            parts = {(area, year) for area, year, _ in pool.parts if area in areas}
+            if parts <= ready:
+                complete.append(pool)
+        unused = left_out(in_hand, complete)
+        return [survey for survey in in_hand if survey not in unused]
 
     def setting(self, past: Past, variant: str | None, futures: Futures) -> Setting:
         """All that managers know and do in some replicates.
@@ -110,6 +157,7 @@ class Regime:
             plans=self._survey_plans(past, replicates=len(futures.replicates)),
             pools=self.pools,
             lag=self.lag,
+            real_lag=self.real_lag,
             aboriginal=self.aboriginal,
             needs=self.needs,
         )
@@ -168,9 +216,7 @@ def yearly_shares(
         time = year - years.start
         shares = past.blended_shares(other_share[time])
         if model.mixing_sd:
-            first_stock = shares[0]  # A view, so the next two lines change `shares`.
-            first_stock *= np.exp(model.mixing_sd * area_draws[time])
-            first_stock /= first_stock.sum(axis=1, keepdims=True)
+            shake(shares, model.mixing_sd * area_draws[time])
         return shares
 
     return in_year

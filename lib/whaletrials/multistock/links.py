@@ -13,7 +13,7 @@ from whaletrials.errors import listed
 from whaletrials.files import doubts
 from whaletrials.files.reading import reading_of, remark, warn
 from whaletrials.multistock.settings import DEFAULTS, StudyValues
-from whaletrials.multistock.tables import Tables
+from whaletrials.multistock.tables import Tables, shares_for
 from whaletrials.population.life_history import implausible_mortality
 
 # From a setting to the table without which it does nothing.
@@ -195,7 +195,12 @@ def _remark_on_shares(tables: Tables) -> None:
     mixing = tables["mixing"]
     for hypothesis in tables["trials"]["hypothesis"].unique():
         stocks = set(mixing.loc[mixing["hypothesis"] == hypothesis, "stock"])
-        others = [stock for stock in shares["stock"].unique() if stock not in stocks]
+        offered = shares_for(hypothesis, shares)["stock"].unique()
+        others = [stock for stock in offered if stock not in stocks]
         if others:
             skipped = f"its rows for {listed(others)} are not used under hypothesis {hypothesis}"
             remark(shares, f": {skipped}, which has no such stock.")
+    if "hypothesis" in shares:
+        idle = set(shares["hypothesis"]) - {"", *tables["trials"]["hypothesis"]}
+        if idle:
+            remark(shares, f": no trial uses its rows for hypothesis {listed(sorted(idle))}.")

@@ -282,6 +282,7 @@ class Marks(Observations):
         middle = np.mean([chance_of_fewer, chance_of_no_more], axis=0)
         return residual_table(
             series=[f"marks found in {past.model.areas[area]}" for area in areas],
+            kind="score",
             year=past.model.years.start + times,
             residual=ndtri(np.clip(middle, _LEAST_TAIL, 1 - _LEAST_TAIL)),
             sd=1.0,

@@ -23,7 +23,7 @@ from whaletrials.multistock.observations import (
     age_samples,
 )
 from whaletrials.multistock.settings import TrialSettings
-from whaletrials.multistock.tables import Tables
+from whaletrials.multistock.tables import Tables, shares_for
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.steps import SEXES
 
@@ -80,7 +80,7 @@ def observations_of(tables: Tables, model: Model, settings: TrialSettings) -> li
     """
     observations: list[Observations] = [_surveys(tables["surveys"], model, settings.extra_cv)]
     if "stock_shares" in tables:
-        shares = tables["stock_shares"]
+        shares = shares_for(settings.hypothesis, tables["stock_shares"])
         of_these_stocks = shares[shares["stock"].isin(model.stocks)]
         if len(of_these_stocks):
             observations.append(_stock_shares(of_these_stocks, model))
@@ -113,10 +113,13 @@ def _surveys(table: pd.DataFrame, model: Model, extra_cv: float) -> Surveys:
         area=_area_places(table, model),
         estimates=table["estimate"],
         cvs=np.hypot(table["cv"].to_numpy(), extra_cv),
+        centred=True,
     )
 
 
 def _stock_shares(table: pd.DataFrame, model: Model) -> Shares:
+    cause = "{stock} in {area} in {year} has a share for this hypothesis, and one for all"
+    refuse(table, table.duplicated(["year", "area", "stock"]), "share", cause)
     totals = table.groupby(["year", "area"])["share"].transform("sum")
     cause = "the shares of {area} in {year} add up to more than 1"
     refuse(table, totals > _MOST_TOTAL_SHARE, "share", cause)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from whaletrials.errors import listed
 from whaletrials.files.choices import Source
-from whaletrials.files.reading import warn
+from whaletrials.files.reading import remark, warn
 from whaletrials.files.series import remark_on_early_end
 from whaletrials.files.table import refuse
 from whaletrials.multistock.estimated import check_parameter_names
@@ -24,6 +24,7 @@ from whaletrials.multistock.study import MultiStockStudy
 from whaletrials.multistock.survey_plan import planned_years
 from whaletrials.multistock.tables import read_tables
 from whaletrials.multistock.variants import hunted_areas, variants_of
+from whaletrials.surveys.cycles import leaves_out, left_out
 from whaletrials.surveys.pooling import repeats_pooled
 
 
@@ -79,7 +80,7 @@ class OwnStudy(MultiStockStudy):
             phase_out=settings.phase_out,
             sex_ratio_rule=settings.sex_ratio_rule,
         )
-        return Regime(
+        regime = Regime(
             years=years,
             variants=chosen,
             hunted=hunted_areas(chosen.values(), self.problem(trial).model.areas),
@@ -90,8 +91,11 @@ class OwnStudy(MultiStockStudy):
             # With limits every 6 years, the IWC's thresholds come from trials with limits every 5.
             equivalent_interval=5 if interval == 6 else interval,
             lag=settings.survey_lag,
+            real_lag=1,  # The user has the results, so the first limit has them too.
             extra_cv=settings.extra_cv,
         )
+        _remark_on_unpooled(self._read["surveys"], regime)
+        return regime
 
 
 def read_study(study: str | Path, /, **given: Source | None) -> OwnStudy:
@@ -110,8 +114,18 @@ def _one_a_year(surveys: pd.DataFrame) -> pd.DataFrame:
         values = repeats[["estimate", "cv", "zero_multiplier"]].to_numpy()
         # Pooling works on many replicates at once, along a last axis. Here there is only one.
         estimate, cv, _ = repeats_pooled(list(values[..., None]))[:, 0]
-        rows.append((year, area, estimate, cv))
-    return pd.DataFrame(rows, columns=["year", "area", "estimate", "cv"])
+        cycle = repeats["cycle"].iloc[0] if "cycle" in repeats else ""
+        rows.append((year, area, estimate, cv, cycle))
+    return pd.DataFrame(rows, columns=["year", "area", "estimate", "cv", "cycle"])
+
+
+def _remark_on_unpooled(surveys: pd.DataFrame, regime: Regime) -> None:
+    """Name each real survey that is in no estimate of a larger area which a variant assesses."""
+    for areas in regime.assessed_areas():
+        if len(areas) > 1 and (pools := regime.pools(areas)):
+            spare = left_out(regime.real_surveys(areas), pools)
+            if spare:
+                remark(surveys, f": {leaves_out(areas, spare, regime.interval)}")
 
 
 def _usual_plan(surveys: pd.DataFrame, years: range, interval: int, lag: int) -> pd.DataFrame:

@@ -251,17 +251,12 @@ def _check_bootstrap(problems: Mapping[str, Problem], replicates: int) -> int:
 
 
 def _news(regime: Regime) -> str:
-    """When management starts, and how old the estimates are in the areas that its variants use."""
-    used = {
-        area
-        for variant in regime.variants.values()
-        for group in variant.groups
-        for small_area in group
-        for area in small_area.areas
-    }
-    newest = regime.surveys.groupby("area")["year"].max().to_dict()
-    newest_used = {area: year for area, year in newest.items() if area in used}
-    return news_of_management(regime.years.start, newest_used)
+    """When management starts, and how old the estimates are that its variants then go by."""
+    used = [
+        survey for areas in regime.assessed_areas() for survey in regime.behind_first_limit(areas)
+    ]
+    newest = {survey.area: survey.year for survey in sorted(used)}
+    return news_of_management(regime.years.start, newest)
 
 
 def case_of(name: str, future: Future) -> Case:

@@ -113,7 +113,10 @@ def _optional_columns(mixing: pd.DataFrame, hunts: list[str]) -> dict[str, _Colu
     se = Column("se", synonyms=("standard error",), low=1e-4, high=1)
     count = Column("count", "whole", high=1e6)
     return {
-        "stock_shares": _Columns(key=[YEAR, area, stock], others=[Column("share", high=1), se]),
+        "stock_shares": _Columns(
+            key=[YEAR, area, stock, replace(hypothesis, required=False, blank=True)],
+            others=[Column("share", high=1), se],
+        ),
         "sex_ratios": _Columns(key=[YEAR, area], others=[Column("proportion_female", high=1), se]),
         "ages": _Columns(
             key=[YEAR, area, hunt, series.SEX, Column("age", "whole", low=1, high=200)],
@@ -181,6 +184,13 @@ def read_optional(
     return table.sort_index()
 
 
+def shares_for(hypothesis: str, shares: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the table of stock `shares` that are not kept for some other `hypothesis`."""
+    if "hypothesis" not in shares:
+        return shares
+    return shares[shares["hypothesis"].isin(["", hypothesis])]
+
+
 def read_tables(
     study: str | Path, given: Mapping[str, Source | None]
 ) -> tuple[Tables, StudyValues]:
@@ -215,7 +225,10 @@ def read_tables(
         hunts = list(dict.fromkeys([*tables["hunts"]["hunt"], *areas]))
         catches_by = [Column("hunt", "text", choices=hunts, required=False, blank=True)]
     tables["catches"] = series.read_catches(sources["catches"], areas, by=catches_by)
-    tables["surveys"] = series.read_surveys(sources["surveys"], areas, zeros=False)
+    tables["surveys"] = series.read_surveys(
+        sources["surveys"], areas, extra=[series.CYCLE], zeros=False
+    )
+    series.check_cycles(tables["surveys"])
     tables["trials"] = read_trials(sources["trials"], list(mixing["hypothesis"].unique()))
     tables["variants"] = read_variants(sources["variants"], areas)
     for name in OPTIONAL:

@@ -225,6 +225,7 @@ class Assessment:
                 stated = np.diag(factor) ** 2 - extra
             columns = {
                 "series": series.name,
+                "kind": "survey" if series is self._series[0] else "index",
                 "year": series.years,
                 "residual": residuals,
                 "sd": np.sqrt(stated),

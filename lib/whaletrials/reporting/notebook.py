@@ -271,7 +271,9 @@ class Report:
         )
         verdicts = result.frame("fit_check")
         self.table(
-            verdicts.drop(columns="fails").rename(columns=str.capitalize),
+            verdicts.drop(
+                columns=["fails", "departure", "extra_sd_needed"], errors="ignore"
+            ).rename(columns=str.capitalize),
             "The check of fit, by data series.",
             failing=verdicts["fails"],
         )

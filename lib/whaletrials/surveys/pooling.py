@@ -4,7 +4,7 @@ A survey's values are [3, replicate]: its estimate in whales, its CV, and its ze
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,33 +29,6 @@ class Pool:
 def mean_year(years: Iterable[int]) -> int:
     """The date of surveys taken together: the mean of their `years`, or the later of the two nearest."""
     return math.floor(np.mean(list(years)) + 0.5)
-
-
-def cycles(surveyed: Mapping[str, Iterable[int]], interval: int) -> list[Pool]:
-    """Sets of one survey of each area, in order of time.
-
-    The closest sets are made first, and no survey serves twice.
-
-    Args:
-        surveyed: the years in which each area was surveyed.
-        interval: the most years between the first and the last survey of a set.
-    """
-    unused = {area: sorted(set(years)) for area, years in surveyed.items()}
-    pools = []
-    for spread in range(interval + 1):
-        for first in sorted(set().union(*unused.values())):
-            in_reach = {
-                area: [year for year in years if first <= year <= first + spread]
-                for area, years in unused.items()
-            }
-            if not all(in_reach.values()):
-                continue
-            chosen = {area: years[-1] for area, years in in_reach.items()}
-            parts = tuple((area, year, 1.0) for area, year in chosen.items())
-            pools.append(Pool(year=mean_year(chosen.values()), parts=parts))
-            for area, year in chosen.items():
-                unused[area].remove(year)
-    return sorted(pools, key=lambda pool: pool.year)
 
 
 def pooled(parts: Sequence[Array], weights: Sequence[Array | float]) -> Array:

@@ -46,6 +46,7 @@ class Setting:
     plans: Mapping[str, SurveyPlan]
     pools: Callable[[Areas], Sequence[Pool]]  # The estimates for two or more sub-areas together.
     lag: int = 2  # The years from a survey to the first limit that may use it.
+    real_lag: int = 2  # The same, for a real survey.
     aboriginal: Mapping[str, Rule] = field(default_factory=dict)  # Run at each assessment.
     needs: Mapping[str, float] = field(default_factory=dict)  # The most that each may strike.
 
@@ -92,7 +93,7 @@ class _Records:
     def _new_series(self, area: str) -> Series:
         setting = self._setting
         real = setting.past_surveys[setting.past_surveys["area"] == area]
-        estimates = past_estimates(real, first_limit=setting.years.start, lag=setting.lag)
+        estimates = past_estimates(real, first_limit=setting.years.start, lag=setting.real_lag)
         if area in setting.plans:
             estimates += self._simulated(area, setting.plans[area])
         return Series(estimates, self._replicates)

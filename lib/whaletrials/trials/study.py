@@ -163,18 +163,20 @@ def chosen_trials(
 
 
 def news_of_management(start: int, newest: Mapping[str, int]) -> str:
-    """Two sentences on when management starts, and how old the estimates behind its rule then are.
+    """Two sentences on when management starts, and how old the estimates behind its first limit are.
 
     Args:
         start: the first year of management.
-        newest: the year of the last estimate in each series.
+        newest: for each series, the year of the last real estimate that the first limit uses.
     """
+    if not newest:
+        return f"Management starts in {start}. No real estimate is in hand for its first limit."
     years = sorted(set(newest.values()))
     dates = [
         f"{year} for {listed(name for name in newest if newest[name] == year)}" for year in years
     ]
-    age = f", so up to {start - years[0]} years old" if years else ""
+    age = f", so up to {start - years[0]} years old"
     return (
         f"Management starts in {start}. "
-        f"The newest estimates behind its rule are of {'; '.join(dates) or 'no year'}{age}."
+        f"The newest real estimates behind its first limit are of {'; '.join(dates)}{age}."
     )

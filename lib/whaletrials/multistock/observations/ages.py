@@ -205,7 +205,11 @@ class Ages(Observations):
             for sex, area in zip(labels.sexes, labels.areas, strict=True)
         ]
         table = residual_table(
-            series=series, year=labels.years, residual=misses, sd=np.sqrt(variance_of_mean)
+            series=series,
+            kind="age",
+            year=labels.years,
+            residual=misses,
+            sd=np.sqrt(variance_of_mean),
         )
         return table.assign(extra_sd=np.sqrt(extra_variance))
 

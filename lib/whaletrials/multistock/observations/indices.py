@@ -18,6 +18,7 @@ import xarray as xr
 from whaletrials.fitting.local import Local, from_residuals
 from whaletrials.multistock.observations.kind import Observations, labelled, residual_table
 from whaletrials.multistock.past import Past
+from whaletrials.multistock.variation import abundance_sd
 from whaletrials.numerics.kernel import Array
 
 _FEWEST_WHALES = 1e-10  # So that an empty area has a logarithm.
@@ -79,12 +80,19 @@ class Indices(Observations):
 
     def residuals(self, past: Past) -> pd.DataFrame:
         """The log of each catch rate over its prediction, in the first lane of the `past`."""
+        from_mixing = abundance_sd(past, self.time, past.drivers.hunt_areas[self.hunt])
         return residual_table(
             series=[f"index {name}" for name in self.series],
+            kind="index",
             year=past.model.years.start + self.time,
             residual=self._misses(past),
-            sd=np.sqrt(np.diag(self.covariance)),
+            sd=np.hypot(np.sqrt(np.diag(self.covariance)), from_mixing),
         )
+
+    def allowing_for(self, extra_sd: Array) -> Self:
+        """See `Observations.allowing_for`. The extra error of each point is independent."""
+        covariance = self.covariance + np.diag(extra_sd**2)
+        return replace(self, covariance=covariance)
 
     def dataset(self, past: Past) -> xr.Dataset:
         """The observed catch rates, and those of the first lane of the `past`."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from whaletrials.multistock.past import Past
 from whaletrials.numerics.kernel import Array
 
 TINY = 1e-300  # Added to a divisor that may be zero.
+LITTLE_WEIGHT = 0.05  # The least at which the IWC has run its fin whale ages.
 
 
 def labelled(dims: str, values: Array, long_name: str) -> xr.Variable:
@@ -28,17 +29,19 @@ def labelled(dims: str, values: Array, long_name: str) -> xr.Variable:
 
 
 def residual_table(
-    series: Sequence[str], year: Array, residual: Array, sd: Array | float
+    series: Sequence[str], kind: str, year: Array, residual: Array, sd: Array | float
 ) -> pd.DataFrame:
     """Residuals as the check of fit takes them, with a row for each observation.
 
     Args:
         series: the name of the series that it belongs to, such as "surveys of Bay".
+        kind: of data, as `check_fit` names them.
         year: when it was made.
         residual: observed less predicted, on the scale of the likelihood.
         sd: the standard deviation that the residual should have.
     """
-    return pd.DataFrame({"series": series, "year": year, "residual": residual, "sd": sd})
+    columns = {"series": series, "kind": kind, "year": year, "residual": residual, "sd": sd}
+    return pd.DataFrame(columns)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,6 +92,16 @@ class Observations(ABC):
     @abstractmethod
     def residuals(self, past: Past) -> pd.DataFrame:
         """The `residual_table` of the first lane of the `past`."""
+
+    def allowing_for(self, extra_sd: Array) -> Self:
+        """The same data, fitted more loosely because the model misses them.
+
+        By default the whole kind is given little weight, since its likelihood has no error to widen.
+
+        Args:
+            extra_sd: for each row of `residuals`, the further error that its series needs, or 0.
+        """
+        return replace(self, weight=min(self.weight, LITTLE_WEIGHT))
 
     def dataset(self, past: Past) -> xr.Dataset:
         """Arrays that show the fit of the first lane of the `past`."""

@@ -15,6 +15,7 @@ from whaletrials.fitting.local import Local, from_residuals
 from whaletrials.multistock.mixing import USUAL
 from whaletrials.multistock.observations.kind import TINY, Observations, residual_table
 from whaletrials.multistock.past import Past
+from whaletrials.multistock.variation import whales_by_draw
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.steps import FEMALE
 
@@ -71,17 +72,26 @@ class Shares(Observations):
     def residuals(self, past: Past) -> pd.DataFrame:
         """Each share less its prediction, in the first lane of the `past`."""
         model = past.model
+        whales = whales_by_draw(past, self.time, self.area)
         if self.stock is None:
             parts = ["females"] * len(self.se)
+            in_part = whales[:, :, FEMALE].sum(axis=1)
         else:
+            in_part = whales[np.arange(len(self.stock)), self.stock].sum(axis=1)
             parts = [model.stocks[stock] for stock in self.stock]
+        from_mixing = (in_part / (whales.sum(axis=(1, 2)) + TINY)).std(axis=-1)
         series = [
             f"share of {part} in {model.areas[area]}"
             for part, area in zip(parts, self.area, strict=True)
         ]
         return residual_table(
             series=series,
+            kind="share",
             year=model.years.start + self.time,
             residual=self.shares - self.predict(past)[:, 0],
-            sd=self.se,
+            sd=np.hypot(self.se, from_mixing),
         )
+
+    def allowing_for(self, extra_sd: Array) -> Self:
+        """See `Observations.allowing_for`. The standard errors are widened."""
+        return replace(self, se=np.hypot(self.se, extra_sd))

@@ -15,6 +15,7 @@ import xarray as xr
 from whaletrials.fitting.local import Local, from_residuals
 from whaletrials.multistock.observations.kind import Observations, labelled, residual_table
 from whaletrials.multistock.past import Past
+from whaletrials.multistock.variation import abundance_sd
 from whaletrials.numerics.kernel import Array
 
 _FEWEST_WHALES = 1e-6  # So that an empty area has a logarithm.
@@ -32,6 +33,8 @@ class Surveys(Observations):
         cvs: [survey], their coefficients of variation.
         sd: [cell], the standard deviation of the log of its estimate, which is taken to be its CV.
         least: a bootstrap estimate below this number of whales is drawn again.
+        centred: whether a real estimate is the median of its bootstrap, as the fit takes it to be. If not
+            it is the mean, as in the IWC's trials, and the bootstrap fits lie below the best one.
     """
 
     name: str = "abundance"
@@ -43,6 +46,7 @@ class Surveys(Observations):
     cvs: Array
     sd: Array
     least: float = 0.0
+    centred: bool = False
 
     @classmethod
     def of(
@@ -54,6 +58,7 @@ class Surveys(Observations):
         *,
         add: bool = False,
         least: float = 0.0,
+        centred: bool = False,
     ) -> Self:
         """The surveys, from arrays with an entry for each.
 
@@ -64,6 +69,7 @@ class Surveys(Observations):
             cvs: their coefficients of variation.
             add: whether surveys of one time and area are of its parts, and so must be added up.
             least: a bootstrap estimate below this number of whales is drawn again.
+            centred: whether a real estimate is the median of its bootstrap, and not the mean.
         """
         estimates = np.array(estimates)
         cvs = np.array(cvs)
@@ -82,6 +88,7 @@ class Surveys(Observations):
             cvs=cvs,
             sd=standard_errors / (pooling @ estimates),
             least=least,
+            centred=centred,
         )
 
     def watch(self, past: Past) -> None:
@@ -102,15 +109,16 @@ class Surveys(Observations):
         return from_residuals(self._log_ratios(predicted) / self.sd[:, None], parameters)
 
     def redrawn(self, random: np.random.Generator, fitted: Array) -> Self:
-        """See `Observations.redrawn`. Each is lognormal, with the real estimate as its mean (G.1)."""
+        """See `Observations.redrawn`. Each is lognormal about the real estimate (G.1)."""
         cvs = self.cvs
+        shift = 0.0 if self.centred else cvs**2 / 2
         # Where an estimate is itself near `least`, the floor is one standard deviation below the median
         # draw, so that most draws still pass.
-        floor = np.minimum(self.least, self.estimates * np.exp(-(cvs**2) / 2 - cvs))
+        floor = np.minimum(self.least, self.estimates * np.exp(-shift - cvs))
         drawn = np.zeros(len(cvs))
         too_low = drawn <= floor
         while too_low.any():
-            errors = np.exp(cvs * random.standard_normal(len(cvs)) - cvs**2 / 2)
+            errors = np.exp(cvs * random.standard_normal(len(cvs)) - shift)
             drawn[too_low] = (self.estimates * errors)[too_low]
             too_low = drawn <= floor
         return replace(self, estimates=drawn)
@@ -119,10 +127,16 @@ class Surveys(Observations):
         """The log of each estimate over its prediction, in the first lane of the `past`."""
         return residual_table(
             series=[f"surveys of {past.model.areas[area]}" for area in self.area],
+            kind="survey",
             year=past.model.years.start + self.time,
             residual=self._log_ratios(self.predict(past))[:, 0],
-            sd=self.sd,
+            sd=np.hypot(self.sd, abundance_sd(past, self.time, self.area)),
         )
+
+    def allowing_for(self, extra_sd: Array) -> Self:
+        """See `Observations.allowing_for`. The CVs are widened, for the fit and for its bootstrap."""
+        by_survey = extra_sd @ self.pooling
+        return replace(self, sd=np.hypot(self.sd, extra_sd), cvs=np.hypot(self.cvs, by_survey))
 
     def dataset(self, past: Past) -> xr.Dataset:
         """The estimates and their CVs, by the years and areas of the `past`.

@@ -69,6 +69,10 @@ class SurveyRatios(Shares):
         table = super().residuals(past)
         return table.assign(series="sex ratios of the surveys", year=np.nan, sd=self.stated_se)
 
+    def allowing_for(self, extra_sd: Array) -> "SurveyRatios":
+        """See `Shares.allowing_for`. The bootstrap's errors are widened too."""
+        return replace(super().allowing_for(extra_sd), stated_se=np.hypot(self.stated_se, extra_sd))
+
 
 def survey_ratios(data: Data, en_weight: float) -> SurveyRatios:
     """The survey ratios of the `data`, with the factor `en_weight` on that of EN in the likelihood."""

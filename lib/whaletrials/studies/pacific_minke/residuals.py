@@ -13,6 +13,16 @@ _SERIES = {
     "proportion": "the shares in {}",
     "bycatch": "the bycatch in {}",
 }
+# What the check of fit takes each of them for.
+_KINDS = {
+    "estimate": "survey",
+    "minimum": "bound",
+    "maximum": "bound",
+    "zero": "count",
+    "count": "share",
+    "proportion": "share",
+    "bycatch": "count",
+}
 
 # A count moves by whole whales, however few are expected, so this is added to its variance.
 _WHOLE_WHALE_VARIANCE = 0.25
@@ -53,6 +63,7 @@ def residuals_of(fits: pd.DataFrame) -> pd.DataFrame:
         {
             "hypothesis": rows["hypothesis"],
             "series": [_SERIES[row.kind].format(row.area) for row in rows.itertuples()],
+            "kind": kind.map(_KINDS),
             "year": rows["first_year"].where(is_of_one_year),
             "residual": residual,
             "sd": sd,

@@ -192,7 +192,7 @@ def projected(
             part_of(run, "paths"), key=reported.key, plans=plans, first_year=fits.inputs.first_year
         )
     data = by_trial(datasets).assign_attrs(
-        plot="depletion", headline=reported.headline, management=_news(fits.inputs, plans.values())
+        plot="depletion", headline=reported.headline, management=_news(fits, plans.values())
     )
     return merged(past, Result(pd.concat(tables), data))
 
@@ -217,12 +217,20 @@ def _dataset(paths: Arrays, key: str, plans: RuledPlans, first_year: int) -> xr.
     return dataset_of(variables, paths).assign_coords(labels)
 
 
-def _news(inputs: Inputs, plans: Collection[RuledPlan]) -> str:
+def _news(fits: Conditioned, plans: Collection[RuledPlan]) -> str:
     """When management starts, and how old the estimates are that these plans then go by."""
-    used = {SHORE: "the shore count"}
+    inputs = fits.inputs
+    names = {SHORE: "the shore count", HUNT_RANGE: "the PCFG near the hunt", PCFG_RANGE: "the PCFG"}
+    lags = {SHORE: 1}
     if any(ruled.rule for ruled in plans):
-        used[HUNT_RANGE] = "the PCFG near the hunt"
-    if any(ruled.plan.has_abundance_trigger for ruled in plans):
-        used[PCFG_RANGE] = "the PCFG"
-    newest = {name: inputs.series(area)["year"].max() for area, name in used.items()}
+        lags[HUNT_RANGE] = max(case.settings.survey_lag for case in fits.cases.values())
+    ages = [ruled.plan.estimate_age for ruled in plans if ruled.plan.has_abundance_trigger]
+    if ages:
+        lags[PCFG_RANGE] = int(max(ages))
+    newest = {}
+    for area, lag in lags.items():
+        years = inputs.series(area)["year"]
+        in_hand = years[years + lag <= inputs.first_year]
+        if len(in_hand):
+            newest[names[area]] = in_hand.max()
     return news_of_management(inputs.first_year, newest)

@@ -82,5 +82,7 @@ def residual_table(counts: Array, years: Array) -> pd.DataFrame:
     observed, expected, variance = counts.reshape(_MEASURES, -1)
     keys = pd.MultiIndex.from_product([SERIES, years])
     table = keys.to_frame(index=False, name=["series", "year"])
-    table = table.assign(residual=observed - expected, sd=np.sqrt(variance + _ROUNDING))
+    table = table.assign(
+        kind="count", residual=observed - expected, sd=np.sqrt(variance + _ROUNDING)
+    )
     return table[expected > _NONE_EXPECTED]

@@ -143,6 +143,7 @@ class Fitted:
         return rows[["year", "residual"]].assign(
             case=self.model.case.name,
             series=kinds + rows["area"].map(AREAS),
+            kind=rows["kind"].replace("proportion", "share"),
             sd=rows["se"],
             extra_sd=np.sqrt(np.log1p(rows["added_cv"] ** 2)),
         )
