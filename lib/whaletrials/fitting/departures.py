@@ -258,11 +258,14 @@ def extra_sd_needed(series: Series) -> float:
 def scatter_in(series: Series) -> Departure:
     """Whether Σz² of a `series` is too large for χ² on as many degrees of freedom as it has points."""
     z = series.standardised
+    chance = chdtrc(len(z), z @ z)
+    if len(z) == 1:  # One point has a side, and no scatter.
+        return Departure("offset", size=series.residuals[0], chance=chance, years=series.years)
     is_far = abs(z) >= min(2, abs(z).max())
     return Departure(
         "scatter",
         size=extra_sd_needed(series),
-        chance=chdtrc(len(z), z @ z),
+        chance=chance,
         years=series.years[is_far],
     )
 

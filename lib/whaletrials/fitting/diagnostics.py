@@ -84,8 +84,8 @@ def _is_large(departure: Departure) -> bool:
 
 def _scatter_or_run(series: Series, level: float) -> _Finding | None:
     """Scatter comes first, since it makes runs too."""
-    for departure in (scatter_in(series), run_in(series)):
-        strength = departure.chance / (level * _SHARE_OF_CAVEATS[departure.name])
+    for test, departure in [("scatter", scatter_in(series)), ("run", run_in(series))]:
+        strength = departure.chance / (level * _SHARE_OF_CAVEATS[test])
         if strength < 1:
             return _Finding(departure, strength)
     return None
@@ -128,13 +128,15 @@ def _verdict(
     verdict = "passes"
     if finding:
         verdict = f"{'fails' if fails else 'caveat'}: {_in_words(finding, kind)}"
+    needed = extra_sd_needed(series) if finding else 0.0
     return {
         "points": len(series.residuals),
         "years": _span(finding.departure.years if finding else series.years),
         "verdict": verdict,
         "fails": fails,
         "departure": finding.departure.name if finding else "",
-        "extra_sd_needed": extra_sd_needed(series) if finding else 0.0,
+        # A slow drift may leave each point within its error, and must still be allowed for.
+        "extra_sd_needed": max(needed, LEAST_FAILURE) if fails else needed,
     }
 
 

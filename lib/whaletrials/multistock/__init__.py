@@ -5,6 +5,7 @@ A user's folder of tables may describe it. A paper's package may describe it ins
 
     The model         model, mixing, weights, dynamics, past
     Its conditioning  observations, marks, mark_plan, shortfalls, problem, summary, fits
+    Its checks        variation, determined, refits
     Its management    future, variants, survey_plan, study
     A user's tables   folder, tables, settings, links, structure, hunts, estimated, own_data, own_study
 """

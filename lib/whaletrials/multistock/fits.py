@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from whaletrials.fitting.diagnostics import at_bounds, log_errors, with_fit_check
+from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.fitting.search import Fit
+from whaletrials.multistock import determined
 from whaletrials.multistock.marks import Marks
 from whaletrials.multistock.model import Model
 from whaletrials.multistock.observations import Observations, labelled
@@ -29,8 +30,6 @@ from whaletrials.running.store import Arrays
 from whaletrials.trials.statistics import BANDS
 
 _MOST_MINIMA = 6  # That are reported for a trial.
-_VAGUE = 1.0  # A standard error of a logarithm: the 95% interval spans a factor of 50.
-_LARGEST_ERROR = 10  # Such an error means nothing from here up, and is left blank.
 _PENALTY_DECIMALS = 9  # The penalty is found as a difference, so beyond these it is rounding error.
 _HEADLINE = "converged misfit pristine_abundance status_abundance status_depletion"
 # From a statistic that counts fits to what is wrong with them.
@@ -46,16 +45,20 @@ class FittedTrial(NamedTuple):
     Attributes:
         summary: its statistics and arrays.
         residuals: those of the best fit, as the check of fit takes them.
+        series: by the name of each kind of data, the series of each of its residuals.
         parameters: a row for each, with its `estimate`, the standard error of its logarithm
             (`log_error`), and a `finding` if it is at a bound or not determined.
     """
 
     summary: Summary
     residuals: pd.DataFrame
+    series: dict[str, list[str]]
     parameters: pd.DataFrame
 
 
-def fitted_trial(name: str, problem: Problem, fit: Fit, seed: int) -> FittedTrial:
+def fitted_trial(
+    name: str, problem: Problem, fit: Fit, seed: int, intervals: determined.Intervals
+) -> FittedTrial:
     """What one trial's fits imply.
 
     Args:
@@ -63,6 +66,7 @@ def fitted_trial(name: str, problem: Problem, fit: Fit, seed: int) -> FittedTria
         problem: its model and data.
         fit: the minima of the data, and any bootstrap fits.
         seed: that from which the bootstrap was drawn.
+        intervals: of any sizes that have a profile.
     """
     replicates = [None, *range(fit.points.shape[1] - 1)]
     minima = {field: values[..., :_MOST_MINIMA] for field, values in fit.minima.items()}
@@ -88,10 +92,14 @@ def fitted_trial(name: str, problem: Problem, fit: Fit, seed: int) -> FittedTria
     likelihood.run(in_lanes(best, WIDTH))
     for kind in data.observations:
         summary.data.update(kind.dataset(likelihood.past))
+    residuals = {kind.name: kind.residuals(likelihood.past) for kind in likelihood.observations}
+    parameters = determined.parameter_table(problem, best, objective.curvature, intervals)
+    determined.add_sizes(summary, parameters, intervals)
     return FittedTrial(
         summary=summary,
-        residuals=_residuals(likelihood),
-        parameters=_parameter_table(summary, problem, best, objective.curvature),
+        residuals=_in_one_table(list(residuals.values())),
+        series={kind: list(table["series"]) for kind, table in residuals.items()},
+        parameters=parameters,
     )
 
 
@@ -217,30 +225,12 @@ def _add_terms(summary: Summary, terms: Mapping[str, float], total: float) -> No
     summary.single_value("objective_penalty", penalty)
 
 
-def _residuals(likelihood: Likelihood) -> pd.DataFrame:
-    """Those of every kind of data that is fitted. Only some kinds estimate an `extra_sd`."""
-    residuals = pd.concat(kind.residuals(likelihood.past) for kind in likelihood.observations)
+def _in_one_table(by_kind: list[pd.DataFrame]) -> pd.DataFrame:
+    """The residuals of every kind of data that is fitted. Only some kinds estimate an `extra_sd`."""
+    residuals = pd.concat(by_kind)
     if "extra_sd" not in residuals:
         return residuals.assign(extra_sd=0.0)
     return residuals.fillna({"extra_sd": 0})
-
-
-def _parameter_table(
-    summary: Summary, problem: Problem, best: Array, curvature: Array
-) -> pd.DataFrame:
-    """See `FittedTrial.parameters`. `curvature` is that of the objective at the point `best`."""
-    values = summary.past.values
-    errors = log_errors(curvature / problem.scale)
-    is_at_bound = at_bounds(best, problem.lower, problem.upper)
-    findings = np.select([is_at_bound, errors > _VAGUE], ["at a bound", "not determined"], "")
-    return pd.DataFrame(
-        {
-            "parameter": list(values),
-            "estimate": [by_lane[0] for by_lane in values.values()],
-            "log_error": np.where(errors < _LARGEST_ERROR, errors, np.nan),
-            "finding": findings,
-        }
-    )
 
 
 def conditioned(trials: Sequence[FittedTrial]) -> Result:
@@ -257,7 +247,7 @@ def conditioned(trials: Sequence[FittedTrial]) -> Result:
     notes = []
     for (trial, finding), rows in doubtful.groupby(["trial", "finding"], sort=False):
         notes.append(f"{finding.capitalize()} in {trial}: {', '.join(rows['parameter'])}.")
-    warnings = _failed_fits(result) + _undetermined_sizes(summaries, doubtful)
+    warnings = _failed_fits(result) + determined.undetermined_sizes(result)
     result = result.extended(warnings=warnings, parameters=parameters)
     return with_fit_check(result, residuals, notes)
 
@@ -277,17 +267,3 @@ def _failed_fits(result: Result) -> list[str]:
             counts = ", ".join(f"{row.value:.0f} in {row.trial}" for row in failed.itertuples())
             warnings.append(f"Fits that {failure}, and are kept with the rest: {counts}.")
     return warnings
-
-
-def _undetermined_sizes(summaries: Sequence[Summary], doubtful: pd.DataFrame) -> list[str]:
-    """A warning if the size of any stock is among the `doubtful` parameters."""
-    stock_of_size = {summary.name: summary.past.model.stock_of_size for summary in summaries}
-    trials_by_stock: dict[str, list[str]] = {}
-    for trial, parameter in zip(doubtful["trial"], doubtful["parameter"], strict=True):
-        if parameter in stock_of_size[trial]:
-            stock = stock_of_size[trial][parameter]
-            trials_by_stock.setdefault(stock, []).append(trial)
-    if not trials_by_stock:
-        return []
-    cases = [f"{stock} in {', '.join(trials)}" for stock, trials in trials_by_stock.items()]
-    return [f"The data do not determine the size of: {'; '.join(cases)}."]

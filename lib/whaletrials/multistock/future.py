@@ -178,9 +178,7 @@ class Regime:
                 past_size=np.maximum(size_when_surveyed, _FEWEST_WHALES),
                 past_cvs=like["cv"].to_numpy(),
             )
-            true_variance = reported.lognormal_variance + self.extra_cv**2
-            errors = replace(reported, lognormal_variance=true_variance)
-            plans[area] = SurveyPlan(years=years, errors=errors)
+            plans[area] = SurveyPlan(years=years, errors=reported).with_extra_cv(self.extra_cv)
         return plans
 
 
@@ -230,11 +228,14 @@ class Future:
         problem: its model and data.
         regime: how it is surveyed and managed.
         points: [parameter, fit], the best fit and then any bootstrap fits.
+        extra_cvs: any further error of future surveys that their CVs leave out, by the place of their
+            area in the model.
     """
 
     problem: Problem
     regime: Regime
     points: Array
+    extra_cvs: Mapping[int, float] = field(default_factory=dict)
 
     def build(self, variant: str | None, futures: Futures) -> tuple[MultiStock, Setting]:
         """The stocks at the start of management, and all that managers know, for some replicates.
@@ -275,4 +276,9 @@ class Future:
             dispersal=state.dispersal,
             pristine_grounds=past.pristine(problem.model.productivity.life.maturity)[:, FEMALE],
         )
-        return stocks, self.regime.setting(past, variant, futures)
+        setting = self.regime.setting(past, variant, futures)
+        plans = {
+            area: plan.with_extra_cv(self.extra_cvs.get(setting.located[area], 0.0))
+            for area, plan in setting.plans.items()
+        }
+        return stocks, replace(setting, plans=plans)

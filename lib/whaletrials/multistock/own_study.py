@@ -10,7 +10,7 @@ import pandas as pd
 
 from whaletrials.errors import listed
 from whaletrials.files.choices import Source
-from whaletrials.files.reading import remark, warn
+from whaletrials.files.reading import warn
 from whaletrials.files.series import remark_on_early_end
 from whaletrials.files.table import refuse
 from whaletrials.multistock.estimated import check_parameter_names
@@ -24,7 +24,7 @@ from whaletrials.multistock.study import MultiStockStudy
 from whaletrials.multistock.survey_plan import planned_years
 from whaletrials.multistock.tables import read_tables
 from whaletrials.multistock.variants import hunted_areas, variants_of
-from whaletrials.surveys.cycles import leaves_out, left_out
+from whaletrials.surveys.cycles import leaves_out
 from whaletrials.surveys.pooling import repeats_pooled
 
 
@@ -35,6 +35,8 @@ class OwnStudy(MultiStockStudy):
         study: a folder, or an xlsx workbook.
         given: by the name of a table, a source to read in place of the study's own, or None.
     """
+
+    _profiles_sizes = True
 
     def __init__(self, study: str | Path, given: Mapping[str, Source | None]) -> None:
         tables, values = read_tables(study, given)
@@ -94,7 +96,7 @@ class OwnStudy(MultiStockStudy):
             real_lag=1,  # The user has the results, so the first limit has them too.
             extra_cv=settings.extra_cv,
         )
-        _remark_on_unpooled(self._read["surveys"], regime)
+        _warn_of_unpooled(self._read["surveys"], regime)
         return regime
 
 
@@ -119,13 +121,16 @@ def _one_a_year(surveys: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["year", "area", "estimate", "cv", "cycle"])
 
 
-def _remark_on_unpooled(surveys: pd.DataFrame, regime: Regime) -> None:
-    """Name each real survey that is in no estimate of a larger area which a variant assesses."""
+def _warn_of_unpooled(surveys: pd.DataFrame, regime: Regime) -> None:
+    """Name each real survey that the first limit of a larger area must do without."""
     for areas in regime.assessed_areas():
-        if len(areas) > 1 and (pools := regime.pools(areas)):
-            spare = left_out(regime.real_surveys(areas), pools)
-            if spare:
-                remark(surveys, f": {leaves_out(areas, spare, regime.interval)}")
+        # An area with no estimate at all is refused, which says more.
+        if len(areas) == 1 or not regime.pools(areas):
+            continue
+        used = regime.behind_first_limit(areas)
+        spare = [survey for survey in regime.real_surveys(areas) if survey not in used]
+        if spare:
+            warn(surveys, f"for the first limit, {leaves_out(areas, spare, regime.interval)}")
 
 
 def _usual_plan(surveys: pd.DataFrame, years: range, interval: int, lag: int) -> pd.DataFrame:

@@ -10,14 +10,17 @@ import pandas as pd
 
 from whaletrials.errors import MOST_YEARS, InputError, Names, check_flag, check_whole, choose
 from whaletrials.fitting.search import Fit, check_bootstrap, fit_all
+from whaletrials.multistock.determined import Intervals, size_intervals
 from whaletrials.multistock.fits import conditioned, fitted_trial
 from whaletrials.multistock.future import Future, Regime
 from whaletrials.multistock.problem import Problem
+from whaletrials.multistock.refits import Allowance, allowance_for, refit_statistics
 from whaletrials.multistock.variants import check_surveyed, descriptions
 from whaletrials.results.joining import merged
 from whaletrials.results.result import Result
 from whaletrials.rules.plausibility import implausible_settings
 from whaletrials.rules.rule import Rule, RuleChoice, RuleChoices
+from whaletrials.running.progress import notice
 from whaletrials.running.streams import check_seed
 from whaletrials.trials.options import Options
 from whaletrials.trials.study import Fits, Study, chosen_trials, news_of_management
@@ -60,10 +63,21 @@ class _Request(NamedTuple):
     rules: dict[str, Rule]  # By what follows a variant's name in its label.
 
 
+class _Conditioned(NamedTuple):
+    """What projections need of the fits. Each mapping is by trial."""
+
+    problems: dict[str, Problem]
+    fits: dict[str, Fit]
+    allowances: dict[str, Allowance]  # For those that have a misfit.
+    starts: int | None
+    seed: int
+
+
 class MultiStockStudy(Study):
     """A subclass says how its tables make each trial's `problem` and `regime`."""
 
     options: ClassVar[type[MultiStockOptions]] = MultiStockOptions
+    _profiles_sizes = False  # Whether to find by profile how well the data fix each stock's size.
     _variants: pd.DataFrame  # From `read_variants`.
 
     @abstractmethod
@@ -147,19 +161,41 @@ class MultiStockStudy(Study):
         """
         problems = self._problems(trials)
         replicates = _check_bootstrap(problems, replicates)
-        best_starts, bootstrap_starts = self.search(_check_starts(starts))
-        fits = fit_all(
-            list(problems.values()), best_starts, bootstrap_starts, replicates, check_seed(seed)
-        )
-        fitted = [
-            fitted_trial(trial, problem, fit, seed)
-            for (trial, problem), fit in zip(problems.items(), fits, strict=True)
-        ]
+        fits = self._fitted(problems, _check_starts(starts), replicates, check_seed(seed))
+        intervals: list[Intervals] = [{}] * len(problems)
+        if self._profiles_sizes:
+            intervals = size_intervals(list(problems.values()), list(fits.values()))
+        fitted = {
+            trial: fitted_trial(trial, problems[trial], fits[trial], seed=seed, intervals=of_sizes)
+            for trial, of_sizes in zip(problems, intervals, strict=True)
+        }
         about = self.tables["trials"].loc[list(problems), ["weight", "description"]].reset_index()
-        result = conditioned(fitted).extended(trials=about)
+        result = conditioned(list(fitted.values())).extended(trials=about)
         if self.synthetic:
             result = result.extended(warnings=[_INVENTED])
-        return self._fits(self.compare_fits(result), partial(self._project, problems, fits, seed))
+
+        allowances = {}
+        for trial, fit_check in result.frame("fit_check").groupby("trial", sort=False):
+            name = str(trial)
+            if allowance := allowance_for(problems[name], fitted[name].series, fit_check):
+                allowances[name] = allowance
+        kept = _Conditioned(
+            problems=problems, fits=fits, allowances=allowances, starts=starts, seed=seed
+        )
+        return self._fits(self.compare_fits(result), partial(self._project, kept))
+
+    def _fitted(
+        self, problems: Mapping[str, Problem], starts: int | None, replicates: int, seed: int
+    ) -> dict[str, Fit]:
+        best_starts, bootstrap_starts = self.search(starts)
+        fits = fit_all(
+            list(problems.values()),
+            starts=best_starts,
+            restarts=bootstrap_starts,
+            replicates=replicates,
+            seed=seed,
+        )
+        return dict(zip(problems, fits, strict=True))
 
     def _problems(self, trials: Names) -> dict[str, Problem]:
         self._check_unedited()
@@ -190,33 +226,31 @@ class MultiStockStudy(Study):
         return _Request(regimes=regimes, rules=rules)
 
     def _project(
-        self,
-        problems: Mapping[str, Problem],
-        fits: Sequence[Fit],
-        seed: int,
-        past: Result,
-        variants: Names,
-        options: MultiStockOptions,
+        self, kept: _Conditioned, past: Result, variants: Names, options: MultiStockOptions
     ) -> Result:
-        bootstrap_fits = fits[0].points.shape[1] - 1
+        any_fit = next(iter(kept.fits.values()))
+        bootstrap_fits = any_fit.points.shape[1] - 1
         wanted = options.replicates
         if wanted is None:
             wanted = bootstrap_fits or _USUAL_REPLICATES
         replicates = check_whole("replicates", wanted, 2)
         if 0 < bootstrap_fits < replicates:
             raise InputError("replicates: there must be a bootstrap fit for each one projected.")
-        request = self._request(problems, variants, replicates, options)
+        request = self._request(kept.problems, variants, replicates, options)
         cases = [
-            case_of(trial, Future(problem, request.regimes[trial], fit.points))
-            for (trial, problem), fit in zip(problems.items(), fits, strict=True)
+            case_of(trial, Future(problem, request.regimes[trial], kept.fits[trial].points))
+            for trial, problem in kept.problems.items()
         ]
         future = run_variants(
             cases,
             rules=request.rules,
             replicates=replicates,
-            seed=seed,
+            seed=kept.seed,
             keep_replicates=check_flag("keep_replicates", options.keep_replicates),
         )
+        if kept.allowances:
+            refits = self._refits(kept, request, replicates, bootstrap=bootstrap_fits > 0)
+            future = future.extended(refits)
         regime = request.regimes[cases[0].name]
         future.data.attrs["management"] = _news(regime)
         result = merged(past, future).extended(
@@ -224,6 +258,25 @@ class MultiStockStudy(Study):
             variants=self._described(list(regime.variants), suffixes=list(request.rules)),
         )
         return self.compare_futures(result, bootstrap=bootstrap_fits > 0, options=options)
+
+    def _refits(
+        self, kept: _Conditioned, request: _Request, replicates: int, bootstrap: bool
+    ) -> pd.DataFrame:
+        """The classes of the trials that have a misfit, when they are fitted with that allowed for."""
+        notice(f"Fitting again, to see if a misfit matters: {len(kept.allowances)} of the trials.")
+        problems = {trial: allowance.problem for trial, allowance in kept.allowances.items()}
+        fits = self._fitted(problems, kept.starts, replicates if bootstrap else 0, kept.seed)
+        cases = []
+        for trial, allowance in kept.allowances.items():
+            future = Future(
+                problem=allowance.problem,
+                regime=request.regimes[trial],
+                points=fits[trial].points,
+                extra_cvs=allowance.extra_cvs,
+            )
+            cases.append(case_of(trial, future))
+        futures = run_variants(cases, rules=request.rules, replicates=replicates, seed=kept.seed)
+        return refit_statistics(futures, fits)
 
     def _described(self, variants: Sequence[str], suffixes: Sequence[str]) -> pd.DataFrame:
         """The label of each variant under each rule, and what it means."""

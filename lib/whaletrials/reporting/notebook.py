@@ -39,7 +39,6 @@ from whaletrials.results.result import Result
 from whaletrials.results.tidy import Selection
 from whaletrials.running.streams import check_seed
 from whaletrials.trials.acceptability import FIRM_SUPPORT
-from whaletrials.trials.verdict_words import BY_CHANCE
 from whaletrials.trials.verdicts import verdict
 
 _RUN_ALL = "Run all cells, from the top."
@@ -291,15 +290,19 @@ class Report:
             result: the projection.
         """
         judged = verdict(result)
+        variants = judged.variants
+        if (variants["standing"] != "undecided").all():
+            variants = variants.drop(columns=["at worst", "at best"])
         self.figure(
             multi_area_plots.acceptability_grid(result),
-            "The class of each variant in each trial, set by its worst stock. A question mark means "
-            f"that under {FIRM_SUPPORT:.0%} of resamples of the replicates give the same class.",
+            "The class of each variant in each trial, set by its worst stock. A mark shows what "
+            "qualifies a class, and a pale one is set aside. A class could change by chance if "
+            f"under {FIRM_SUPPORT:.0%} of resamples of the replicates agree on it.",
         )
         self.table(
-            judged.variants.reset_index(names="variant").rename(columns=str.capitalize),
+            variants.reset_index(names="variant").rename(columns=str.capitalize),
             "Each variant's trials by class, and its median commercial catch averaged over them. Its "
-            "standing is its worst class, or undecided if that class is set aside.",
+            "standing is its worst class, or undecided if a class that is set aside could change that.",
             formats={"Yearly catch": ",.0f"},
             failing=judged.variants["standing"] == "unacceptable",
         )
@@ -307,13 +310,14 @@ class Report:
             counts = judged.by_weight.rename(columns=str.capitalize)
             self.table(counts, "The same counts, by the weight that was given to each trial.")
         classes = judged.classes
-        could_change = classes["set_aside"] == BY_CHANCE
-        doubtful = classes[(classes["class"] != "acceptable") | could_change]
+        doubtful = classes[(classes["class"] != "acceptable") | (classes["set_aside"] != "")]
         if len(doubtful):
+            columns = ["trial", "weight", "variant", "class", "stock", "after refit", "set_aside"]
+            if (doubtful["after refit"] == "").all():
+                columns.remove("after refit")
             self.table(
-                doubtful.drop(columns=["margin", "catch"]).rename(columns=tables.heading),
-                "Every class that is not acceptable, or could change by chance, with the "
-                "stock that decides it.",
+                doubtful[columns].rename(columns=tables.heading),
+                "Every class that is not acceptable, or is set aside, with the stock that does worst.",
                 failing=doubtful["class"] == "unacceptable",
             )
 

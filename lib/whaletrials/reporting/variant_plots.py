@@ -24,7 +24,11 @@ from whaletrials.reporting.figure import (
 )
 from whaletrials.reporting.plots import zehs
 from whaletrials.results.result import Result
-from whaletrials.trials.acceptability import CLASSES, FIRM_SUPPORT
+from whaletrials.results.tidy import percentile_name
+from whaletrials.trials.acceptability import CLASSES, COMPARED
+from whaletrials.trials.qualifiers import QUALIFIERS
+from whaletrials.trials.statistics import BANDS
+from whaletrials.trials.verdicts import verdict
 
 _CLASS_COLOURS = dict(zip(CLASSES, ["#e8926a", "#fbe9a7", "#9ccbe8"], strict=True))
 _DECIDING_STATISTICS = {
@@ -43,6 +47,7 @@ def how_classes_arise(result: Result, trial: str) -> Figure:
         trial: the name of the one to draw.
     """
     rows = result.select(trial=trial, area=None).dropna(subset="stock")
+    rows = _as_classed(rows)
     figure = zehs(
         rows,
         _DECIDING_STATISTICS,
@@ -71,14 +76,29 @@ def how_classes_arise(result: Result, trial: str) -> Figure:
     return figure
 
 
+def _as_classed(rows: pd.DataFrame) -> pd.DataFrame:
+    """The statistics, but for a stock that is sometimes gone, those of the replicates that it is alive in."""
+    names = [f"{name}_{percentile_name(percent)}" for name in COMPARED for percent in BANDS]
+    usual_name = {f"alive_{name}": name for name in names}
+    of_living = rows[rows["statistic"].isin(list(usual_name))].replace({"statistic": usual_name})
+    keys = ["variant", "stock", "statistic"]
+    replaced = rows.set_index(keys)
+    replaced.update(of_living.set_index(keys))
+    return replaced.reset_index()
+
+
 def acceptability_grid(result: Result) -> Figure:
-    """Each variant's class in each trial. A question mark means that more replicates could change it.
+    """Each variant's class in each trial. Its marks show what qualifies it, and it is pale if set aside.
 
     Args:
         result: the projection of a multi-stock study.
     """
-    classes = _by_trial_and_variant(result, "acceptability")
-    support = _by_trial_and_variant(result, "acceptability_support")
+    judged = verdict(result).classes
+    classes = _by_trial_and_variant(judged, "class")
+    marks = _by_trial_and_variant(judged, "marks")
+    is_set_aside = _by_trial_and_variant(judged, "set_aside") != ""
+    every_mark = "".join(judged["marks"])
+    key = [f"{kind.mark}  {kind.reason}" for kind in QUALIFIERS if kind.mark in every_mark]
     trial_count, variant_count = classes.shape
 
     # A long list of trials is folded into two blocks, side by side.
@@ -90,10 +110,12 @@ def acceptability_grid(result: Result) -> Figure:
     heading_inches = 1.5 if is_crowded else 0.5
     row_inches = 0.2 if trial_count > 12 else 0.36
 
-    figure, axes = panels(block_count, height=heading_inches + row_count * row_inches)
+    figure, axes = panels(
+        block_count, height=heading_inches + row_count * row_inches + 0.2 * len(key)
+    )
     for ax, block in zip(axes, blocks, strict=True):
         part = classes.iloc[block]
-        _draw_classes(ax, part, support.iloc[block])
+        _draw_classes(ax, part, marks=marks.iloc[block], is_set_aside=is_set_aside.iloc[block])
         centres = np.arange(variant_count) + 0.5
         ax.set_xticks(centres, part.columns, rotation=90 if is_crowded else 0, parse_math=False)
         ax.set_yticks(np.arange(len(part)) + 0.5, part.index, parse_math=False)
@@ -105,25 +127,30 @@ def acceptability_grid(result: Result) -> Figure:
         Patch(color=_CLASS_COLOURS[name], label=f"{_initial(name)}: {name}")
         for name in reversed(CLASSES)
     ]
-    figure.legend(handles=best_first, loc="outside lower center", ncols=3)
+    legend_box = figure.legend(
+        handles=best_first, loc="outside lower center", ncols=3, title="\n".join(key) or None
+    )
+    legend_box.get_title().set(multialignment="left", fontsize="small")
     return figure
 
 
-def _by_trial_and_variant(result: Result, statistic: str) -> pd.DataFrame:
-    """A statistic by trial and variant, in the order in which they were run."""
-    rows = result.select(statistic).dropna(subset="variant")
-    wide = rows.pivot(index="trial", columns="variant", values="value")
-    return wide.loc[rows["trial"].unique(), rows["variant"].unique()]
+def _by_trial_and_variant(classes: pd.DataFrame, column: str) -> pd.DataFrame:
+    """A column of a verdict's classes by trial and variant, in the order in which they were run."""
+    wide = classes.pivot(index="trial", columns="variant", values=column)
+    return wide.loc[classes["trial"].unique(), classes["variant"].unique()]
 
 
-def _draw_classes(ax: Axes, classes: pd.DataFrame, support: pd.DataFrame) -> None:
-    """A coloured cell for each class, with its initial. `classes` holds places in `CLASSES`."""
+def _draw_classes(
+    ax: Axes, classes: pd.DataFrame, marks: pd.DataFrame, is_set_aside: pd.DataFrame
+) -> None:
+    """A coloured cell for each class, with its initial and its marks."""
     colours = ListedColormap(list(_CLASS_COLOURS.values()))
-    ax.pcolormesh(classes, cmap=colours, vmin=-0.5, vmax=2.5, ec="white", lw=1)
-    for (row, column), place in np.ndenumerate(classes.to_numpy(int)):
-        text = _initial(CLASSES[place])
-        if support.iat[row, column] < FIRM_SUPPORT:
-            text += "?"
+    codes = classes.map(CLASSES.index).to_numpy(int)
+    cells = colours(codes)  # [trial, variant, (red, green, blue, opacity)]
+    cells[is_set_aside.to_numpy(), -1] = 0.35
+    ax.pcolormesh(cells, ec="white", lw=1)
+    for (row, column), code in np.ndenumerate(codes):
+        text = f"{_initial(CLASSES[code])}{marks.iat[row, column]}"
         ax.text(column + 0.5, row + 0.53, text, ha="center", va="center")
 
 

@@ -4,10 +4,13 @@ Two statistics are compared: the 5th percentiles of final depletion, and of the 
 run with no catch. The thresholds are their values in an equivalent single-stock trial under the
 0.72 and 0.60 tunings. A stock is acceptable if either statistic reaches its 0.72 threshold,
 borderline if either reaches its 0.60 one, and otherwise unacceptable.
+
+A fit may leave a stock all but gone before management begins, and no variant can then do it much harm.
+So a stock is classed on the replicates in which it is alive, if there are enough of them.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -31,20 +34,23 @@ FIRM_SUPPORT = 0.9  # A class that fewer resamples than this agree on is shown a
 # The tunings that set the thresholds, and what stands for each in the name of a statistic.
 _TUNINGS = {"0.60": "60", "0.72": "72"}
 _LENIENT, _STRICT = 0, 1
-_COMPARED = ("final_depletion", "lowest_relative_size")
+COMPARED = ("final_depletion", "lowest_relative_size")
 _PERCENT = 5
 _RESAMPLES = 200
 _TIE = 1e-6  # Trajectories are kept in single precision.
 
-
-class _Gone(NamedTuple):
-    depletion: float
-    share: float
+GONE = 0.01  # A stock under this depletion when management begins is not alive.
+_FEWEST_ALIVE = 20  # Replicates: with fewer, the 5th percentile lies below them all.
 
 
-# A stock under this depletion before management, in this share of replicates, cannot be assessed:
-# its 5th percentiles are then those of a stock that is not there.
-GONE = _Gone(depletion=0.01, share=0.05)
+def classed_on(initial_depletion: Array) -> Array | None:
+    """[replicate]: whether a stock with this `initial_depletion` is alive. None if it seldom is.
+
+    In a short run, it is enough to be alive in half of the replicates.
+    """
+    is_alive = initial_depletion >= GONE
+    has_enough = is_alive.sum() >= min(_FEWEST_ALIVE, len(is_alive) / 2)
+    return is_alive if has_enough else None
 
 
 def equivalent_outcomes(
@@ -83,7 +89,7 @@ def threshold_statistics(equivalent: Array, **keys: Label) -> Rows:
     """Rows such as `threshold_72_final_depletion_p5`, with these `keys`, from the `equivalent` outcomes."""
     rows: Rows = []
     for tuning, outcomes in zip(_TUNINGS.values(), equivalent, strict=True):
-        for name, values in zip(_COMPARED, outcomes, strict=True):
+        for name, values in zip(COMPARED, outcomes, strict=True):
             rows += summarise(f"threshold_{tuning}_{name}", values, [_PERCENT])
     return with_keys(rows, keys)
 
@@ -113,8 +119,8 @@ def classify(
         ours: [stock, statistic, resample], from `lower_ends`.
         thresholds: [stock, tuning, statistic, resample], also from `lower_ends`.
         stocks: their names.
-        gone: those that cannot be assessed. They have no class, and a trial with no other stock is
-            unacceptable.
+        gone: those that are too seldom alive to be assessed. They have no class, and a trial with no
+            other stock is unacceptable.
         **keys: the labels of the rows.
     """
     margins = (ours[:, None] - thresholds).max(axis=2)  # [stock, tuning, resample]

@@ -4,7 +4,7 @@ Managers divide the sea into sub-areas, which need not be the model's areas: two
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -32,6 +32,11 @@ class SurveyPlan:
     errors: Sightings
     share: Array | float = 1.0  # Of the whales of the model's area that are in this sub-area.
     coverage: Array | float = 1.0  # Multiplies the estimate and leaves its CV.
+
+    def with_extra_cv(self, extra_cv: float) -> "SurveyPlan":
+        """The same surveys, with an `extra_cv` of error that the CVs which they report leave out."""
+        true_variance = self.errors.lognormal_variance + extra_cv**2
+        return replace(self, errors=replace(self.errors, lognormal_variance=true_variance))
 
 
 @dataclass(frozen=True)

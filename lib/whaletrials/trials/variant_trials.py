@@ -27,11 +27,20 @@ from whaletrials.trials.loop import Futures
 from whaletrials.trials.management import Variant
 from whaletrials.trials.multi_area import Setting, project
 from whaletrials.trials.performance import catch_statistics, relative_size, size_statistics
-from whaletrials.trials.statistics import Keys, Rows, banded, mean_row, percentile_row, summarise
+from whaletrials.trials.statistics import (
+    Keys,
+    Rows,
+    banded,
+    mean_row,
+    percentile_row,
+    row,
+    summarise,
+)
 
 KEYS = ["trial", "variant", "stock", "area"]
 CLA_STEP = 0.2  # Real catch histories need a finer grid than the single-stock trials.
 _BATCH = 32
+_UNTOUCHED = 0.999  # A stock that stays above this ratio to no catch is not touched by a hunt.
 _HEADLINE = "acceptability mean_commercial_catch_p50 safety_margin_72"
 
 
@@ -123,7 +132,13 @@ def run_variants(
 def _run_variant(case: Case, variant: str, rule: Rule, futures: Futures) -> Arrays:
     model, setting = case.build(variant, futures)
     run = project(model, setting, case.variants[variant], rule, futures)
-    return _kept(case, setting, run)
+    kept = _kept(case, setting, run)
+    small_areas = [small for group in case.variants[variant].groups for small in group]
+    hunted = [setting.located[small.taken_in] for small in small_areas if small.taken_in]
+    shares = model.mixing(case.years.start)  # [stock, group, area, lane]
+    in_hunted_areas = shares[:, :, hunted].sum(axis=(1, 2))
+    kept["in_reach"] = in_hunted_areas[:, : len(futures.replicates)] > 0
+    return kept
 
 
 def _run_baseline(case: Case, futures: Futures) -> Arrays:
@@ -167,22 +182,40 @@ def _statistics(case: Case, runs: dict[str, Arrays], baseline: Arrays, seed: int
     """Each stock's thresholds, which have no variant, and then each variant's class and performance."""
     rows: Rows = []
     gone = []
+    counted = []  # For each stock, the replicates that it is classed on.
+    thresholds = []
     capacity = baseline["capacity"]
     for place, stock in enumerate(case.stocks):
         keys: Keys = {"trial": case.name, "stock": stock}
-        is_gone = baseline["stocks"][0, place] / capacity[place] < acceptability.GONE.depletion
-        rows += acceptability.threshold_statistics(baseline["equivalent"][place], **keys)
-        rows.append(mean_row("gone_before_management", is_gone, **keys))
-        if is_gone.mean() >= acceptability.GONE.share:
+        depletion = baseline["stocks"][0, place] / capacity[place]
+        is_counted = acceptability.classed_on(depletion)
+        if is_counted is None:
             gone.append(stock)
+            is_counted = np.ones(len(depletion), bool)
+        counted.append(is_counted)
+        equivalent = baseline["equivalent"][place][..., is_counted]
+        thresholds.append(acceptability.lower_ends(equivalent, seed))
+        rows += acceptability.threshold_statistics(equivalent, **keys)
+        rows.append(mean_row("gone_before_management", depletion < acceptability.GONE, **keys))
 
-    thresholds = acceptability.lower_ends(baseline["equivalent"], seed)
     for label, run in runs.items():
         keys = {"trial": case.name, "variant": label}
         sizes = run["stocks"].astype(float)
-        compared = [sizes[-1] / capacity, relative_size(sizes, baseline["stocks"])]
-        ours = acceptability.lower_ends(np.stack(compared, axis=1), seed)
-        rows += acceptability.classify(ours, thresholds, stocks=case.stocks, gone=gone, **keys)
+        final_depletion = sizes[-1] / capacity
+        lowest_ratio = relative_size(sizes, baseline["stocks"])
+        ours = []
+        for place, stock in enumerate(case.stocks):
+            compared = np.array([final_depletion[place], lowest_ratio[place]])[:, counted[place]]
+            ours.append(acceptability.lower_ends(compared, seed))
+            if not counted[place].all():
+                for name, values in zip(acceptability.COMPARED, compared, strict=True):
+                    rows += summarise(f"alive_{name}", values, stock=stock, **keys)
+            # A stock that is in no hunted area may still lose whales that disperse into one.
+            is_caught = run["in_reach"][place].any() or lowest_ratio[place].min() < _UNTOUCHED
+            rows.append(row("stock_is_caught", is_caught, stock=stock, **keys))
+        rows += acceptability.classify(
+            np.array(ours), np.array(thresholds), stocks=case.stocks, gone=gone, **keys
+        )
         rows += _performance(case, run, baseline, keys)
     return rows
 
