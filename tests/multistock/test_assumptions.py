@@ -140,7 +140,8 @@ def test_a_stock_whose_size_the_data_leave_open_is_named_in_a_warning(study_with
     mixing = table("hypothesis stock area weight", ("H", "A", "Bay", 1), ("H", "B", "Deep", 1))
     catches = table("year area catch", (2000, "Bay", 10), (2009, "Deep", 1))
     fits = study_with(mixing=mixing, catches=catches).condition(starts=1)
-    assert "The data do not determine the size of: B in T." in fits.warnings
+    assert fits.warnings[0].startswith("The data do not determine the size of: B in T,")
+    assert list(fits.select("size_undetermined")["value"]) == [0, 1]
 
 
 def test_catches_that_end_before_the_surveys_get_a_remark(study_with):

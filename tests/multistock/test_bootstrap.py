@@ -22,6 +22,11 @@ def test_surveys_are_lognormal_with_their_cv_and_their_estimate_as_the_mean():
     assert drawn.mean(axis=0) == pytest.approx([1000, 5000], rel=0.04)
 
 
+def test_centred_surveys_have_their_estimate_as_the_median():
+    surveys = Surveys.of(NOW, NOW, estimates=[1000.0, 5000.0], cvs=[0.1, 0.5], centred=True)
+    assert np.median(redrawn(surveys, "estimates"), axis=0) == pytest.approx([1000, 5000], rel=0.04)
+
+
 @pytest.mark.parametrize("stock", [None, NOW], ids=["females", "a stock"])
 def test_shares_are_normal_with_their_standard_error(stock):
     observed = np.array([0.3, 0.6])

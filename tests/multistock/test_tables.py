@@ -110,7 +110,7 @@ def test_init_writes_a_study_once(tmp_path):
     assert main(["init", str(tmp_path), "--study", "../fin"]) == 2
 
 
-def test_a_verdict_sets_aside_a_failed_fit_and_is_provisional(folder):
+def test_a_verdict_from_few_replicates_is_provisional(folder):
     study = read_study(folder)
     result = study.condition("I-true", replicates=16).project(
         "V1", rule="constant_catch(catch=400)"
@@ -119,10 +119,3 @@ def test_a_verdict_sets_aside_a_failed_fit_and_is_provisional(folder):
     assert said.headline.startswith("Provisional, from 16") and "V1 is acceptable" in said.headline
     assert list(said.variants["standing"]) == ["acceptable", "unacceptable"]
     assert said.variants["decided by"].iloc[1] == "Coastal in I-true"
-    surveys = study.tables["surveys"]
-    surveys.loc[surveys["year"] > 2020, "estimate"] /= 4
-    result = read_study(folder, surveys=surveys).condition("I-true").project("V1", replicates=4)
-    assert result.value("misfit") == 1 and list(verdict(result).variants["standing"]) == [
-        "undecided"
-    ]
-    assert "the fit of every trial fails" in verdict(result).headline

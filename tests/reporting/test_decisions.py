@@ -11,7 +11,7 @@ import pytest
 
 import whaletrials as wt
 from whaletrials.reporting import html, notebook, plan
-from whaletrials.trials.verdict_words import BY_CHANCE
+from whaletrials.trials.qualifiers import BY_CHANCE
 
 
 def variants_with(**statistics):
@@ -56,12 +56,12 @@ def test_an_acceptable_class_that_could_change_is_listed_among_the_doubtful(monk
         {
             "variant": ["firm", "close", "bad"],
             "class": ["acceptable", "acceptable", "unacceptable"],
-            "set_aside": ["", BY_CHANCE, ""],
+            "set_aside": ["", BY_CHANCE.reason, ""],
         }
     )
     judged = SimpleNamespace(
-        classes=classes.assign(margin=0, catch=0),
-        variants=pd.DataFrame({"standing": ["acceptable"]}),
+        classes=classes.assign(trial="T", weight="", stock="S", **{"after refit": ""}),
+        variants=pd.DataFrame({"standing": ["acceptable"], "at worst": "", "at best": ""}),
         by_weight=pd.DataFrame({"weight": ["high"]}),
     )
     monkeypatch.setattr(notebook, "verdict", lambda result: judged)

@@ -4,10 +4,11 @@ import io
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from whaletrials.reporting import figure
+from whaletrials.reporting import figure, plots
 from whaletrials.reporting.figure_summary import summary
 
 YEARS = np.arange(1990, 2020)
@@ -68,3 +69,20 @@ def test_dollar_signs_in_labels_are_drawn_as_written_and_the_font_has_a_fallback
     assert "From $5 to $10 {" in vectors
     assert "$a{$" in vectors
     assert vectors.count("sans-serif") == vectors.count("DejaVu Sans") > 0
+
+
+def test_a_figure_of_some_trials_has_the_hardest_and_says_what_it_leaves_out():
+    assert plots.with_hardest("ABCDE", hardest="E", most=3) == ["A", "B", "E"]
+    assert plots.with_hardest("ABCDE", hardest="B", most=3) == ["A", "B", "C"]
+    assert plots.showing("ABE", among="ABCDE").endswith(
+        "3 of the 5 trials, and leaves out C and D."
+    )
+    assert plots.showing("AB", among="BA") == ""
+
+
+def test_residuals_keep_a_fit_that_fails_and_say_that_others_are_left_out():
+    trials = [f"T{number}" for number in range(10)]
+    table = pd.DataFrame({"trial": trials, "series": "counts", "year": 2000, "standardised": 1.0})
+    drawn = plots.residuals(table.assign(fails=table["trial"] == "T9"))
+    assert "T9" in [text.get_text() for text in drawn.legends[0].texts]
+    assert drawn.get_suptitle().startswith("8 of 10 fits")

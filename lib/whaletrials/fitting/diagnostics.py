@@ -29,6 +29,8 @@ FALSE_ALARMS = 0.1
 LEAST_FAILURE = 0.2  # As a share of the fitted abundance.
 # The residuals of abundance are logs of ratios. A bound is a count that is only a minimum or a maximum.
 _ABUNDANCE = ("survey", "index", "bound")
+# A bound can be missed on one side only, so a pool of them would lean that way by chance.
+_POOLED = ("survey", "index")
 # The other kinds of data, and the units of their residuals.
 _UNITS = {"age": " years", "share": "", "count": " animals", "score": " standard deviations"}
 _GENEROUS_CV = 0.4  # Few series of surveys need a larger extra CV than this.
@@ -54,8 +56,9 @@ class _Finding(NamedTuple):
     with_others: bool = False  # Whether it shows only when its series is pooled with the rest.
 
 
-def _patterns(by_name: dict[str, Series], level: float, is_abundance: bool) -> dict[str, _Finding]:
+def _patterns(by_name: dict[str, Series], kind: str, level: float) -> dict[str, _Finding]:
     """The strongest pattern of each series that has one. The series are all of one kind."""
+    is_abundance = kind in _ABUNDANCE
     findings: dict[str, list[_Finding]] = {name: [] for name in by_name}
     for pattern in PATTERNS:
         found = pattern_in(by_name, pattern, generous_sd=_GENEROUS_CV if is_abundance else None)
@@ -64,7 +67,7 @@ def _patterns(by_name: dict[str, Series], level: float, is_abundance: bool) -> d
             in_play = sum(other.share for other in PATTERNS if other.suits(by_name[name]))
             allowed = level * pattern.share / in_play
             findings[name].append(_Finding(departure, strength=departure.chance / allowed))
-            if is_abundance and name in found.together:
+            if kind in _POOLED and name in found.together:
                 strength = found.together[name] / allowed
                 findings[name].append(_Finding(departure, strength=strength, with_others=True))
 
@@ -156,15 +159,15 @@ def _verdicts_of_fit(fit: pd.DataFrame) -> dict[str, dict[str, object]]:
             series_by_kind.setdefault(rows["kind"].iloc[0], {})[str(name)] = _series_of(rows)
 
     # Each series of abundance is one try at a failure, and so is each pool of several.
-    counts = [len(series_by_kind.get(kind, ())) for kind in _ABUNDANCE]
-    tries = sum(counts) + sum(count > 1 for count in counts)
+    tries = sum(len(series_by_kind.get(kind, ())) for kind in _ABUNDANCE)
+    tries += sum(len(series_by_kind.get(kind, ())) > 1 for kind in _POOLED)
     caveat_level = FALSE_ALARMS / len(verdicts)
     for kind, by_name in series_by_kind.items():
         if kind in _ABUNDANCE:
-            patterns = _patterns(by_name, level=FALSE_ALARMS / tries, is_abundance=True)
+            patterns = _patterns(by_name, kind, level=FALSE_ALARMS / tries)
         else:
             level = caveat_level * _SHARE_OF_CAVEATS["patterns"]
-            patterns = _patterns(by_name, level=level, is_abundance=False)
+            patterns = _patterns(by_name, kind, level=level)
         for name, series in by_name.items():
             verdicts[name] = _verdict(series, kind, patterns.get(name), caveat_level)
     return verdicts

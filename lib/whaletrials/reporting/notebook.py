@@ -263,17 +263,21 @@ class Report:
             result: the fits.
             **labels: what is drawn, such as `trial="T1"`. The verdicts cover every fit.
         """
+        drawn = result.frame("residuals", **labels)
+        every_fit = plots.names_of_fits(result.frame("residuals"))
         self.figure(
-            plots.residuals(result.frame("residuals", **labels)),
+            plots.residuals(drawn),
             "Residuals, in standard deviations. If the model fits, 19 in 20 lie within the grey "
-            "band, with no trend and no long run on one side. Crosses mark a series that fails.",
+            "band, with no trend and no long run on one side. Crosses mark a series that fails."
+            + plots.showing(plots.names_of_fits(drawn), among=every_fit, what="fits"),
         )
         verdicts = result.frame("fit_check")
         self.table(
             verdicts.drop(
                 columns=["fails", "departure", "extra_sd_needed"], errors="ignore"
             ).rename(columns=str.capitalize),
-            "The check of fit, by data series.",
+            "The check of fit, by data series. Only abundance can fail, and only by over 20%. Any other "
+            "misfit is a caveat.",
             failing=verdicts["fails"],
         )
         notes = "".join(f'<p class="small">Note: {escape(note)}</p>' for note in result.notes)

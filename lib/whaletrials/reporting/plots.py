@@ -34,6 +34,8 @@ from whaletrials.reporting.one_panel import estimates as estimates
 from whaletrials.reporting.one_panel import zeh as zeh
 from whaletrials.reporting.overview import COMPARED as COMPARED
 from whaletrials.reporting.overview import overview as overview
+from whaletrials.reporting.shown import showing as showing
+from whaletrials.reporting.shown import with_hardest as with_hardest
 from whaletrials.reporting.tables import heading
 from whaletrials.results.tidy import percentile_name
 from whaletrials.trials.statistics import BANDS
@@ -217,14 +219,16 @@ def bands(
 def residuals(table: pd.DataFrame) -> Figure:
     """Standardised residuals by year, in a panel for each data series.
 
-    Series that fail the check of fit come first, and are drawn as crosses. At most 24 series are drawn,
-    and the first 8 fits.
+    Series that fail the check of fit come first, and are drawn as crosses. There is room for 24 series
+    and 8 fits. Those that fail are kept, and a title says if any are left out.
 
     Args:
         table: from `Result.frame("residuals")`.
     """
-    fit_of_row = _names_of_fits(table)
-    fits = fit_of_row.unique()[: len(COLOURS)]
+    fit_of_row = names_of_fits(table)
+    fit_fails = table["fails"].groupby(fit_of_row, sort=False).any()
+    kept = fit_fails.sort_values(ascending=False, kind="stable").index[: len(COLOURS)]
+    fits = [fit for fit in fit_fails.index if fit in kept]
     fails = table.groupby("series", sort=False)["fails"].any()
     failing_first = fails.sort_values(ascending=False, kind="stable")
     names = list(failing_first.index[:MOST_PANELS])
@@ -242,12 +246,15 @@ def residuals(table: pd.DataFrame) -> Figure:
             rows = table[(table["series"] == name) & (fit_of_row == fit)]
             _draw_residuals(ax, rows, fit=fit, index=index)
         ax.locator_params("x", integer=True, nbins=3 if len(names) > 2 else 6)
+    if len(fits) < len(fit_fails) or len(names) < len(fails):
+        counts = f"{len(fits)} of {len(fit_fails)} fits, and {len(names)} of {len(fails)} series"
+        figure.suptitle(counts, x=0.99, ha="right")
     legend(figure)
     return figure
 
 
-def _names_of_fits(table: pd.DataFrame) -> pd.Series:
-    """For each residual, the name of the fit that it comes from."""
+def names_of_fits(table: pd.DataFrame) -> pd.Series:
+    """For each row of a `table` of residuals, the name of the fit that it comes from."""
     keys = [name for name in _KEYS_OF_FIT if name in table]
     if not keys:
         return pd.Series("", table.index)

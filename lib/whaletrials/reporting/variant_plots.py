@@ -26,9 +26,9 @@ from whaletrials.reporting.plots import zehs
 from whaletrials.results.result import Result
 from whaletrials.results.tidy import percentile_name
 from whaletrials.trials.acceptability import CLASSES, COMPARED
+from whaletrials.trials.classes import classes_of
 from whaletrials.trials.qualifiers import QUALIFIERS
 from whaletrials.trials.statistics import BANDS
-from whaletrials.trials.verdicts import verdict
 
 _CLASS_COLOURS = dict(zip(CLASSES, ["#e8926a", "#fbe9a7", "#9ccbe8"], strict=True))
 _DECIDING_STATISTICS = {
@@ -93,7 +93,7 @@ def acceptability_grid(result: Result) -> Figure:
     Args:
         result: the projection of a multi-stock study.
     """
-    judged = verdict(result).classes
+    judged = classes_of(result)
     classes = _by_trial_and_variant(judged, "class")
     marks = _by_trial_and_variant(judged, "marks")
     is_set_aside = _by_trial_and_variant(judged, "set_aside") != ""

@@ -1,0 +1,196 @@
+"""Whole studies whose verdicts or intervals are easy to get wrong."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from tests import cases
+
+import whaletrials as wt
+from whaletrials.fitting.profile import interval_of
+from whaletrials.multistock.future import Future
+from whaletrials.multistock.refits import allowance_for
+from whaletrials.trials.acceptability import classed_on
+from whaletrials.trials.loop import Futures
+
+pytestmark = pytest.mark.filterwarnings("ignore::whaletrials.DataWarning")
+STUDIES = cases.FOLDER / "studies"
+EXAMPLE = wt.data_path("two_stocks")
+SURVEYS = wt.read_study(EXAMPLE).tables["surveys"][["year", "area", "estimate", "cv"]]
+
+
+def test_a_variant_that_wipes_out_a_stock_is_unacceptable_though_some_fits_have_lost_it():
+    fits = wt.read_study(STUDIES / "tiny_stock").condition(replicates=100, starts=4)
+    result = fits.project()
+    assert result.value("gone_before_management", stock="Tiny") > 0.02
+    assert result.value("final_depletion_p50", variant="greedy", stock="Tiny") < 0.05
+    found = wt.verdict(result)
+    assert found.variants["standing"].to_dict() == {"none": "acceptable", "greedy": "unacceptable"}
+    assert list(result.select("stock_is_caught", stock="Tiny")["value"]) == [0, 1]
+    assert "only on the replicates in which it is alive" in found.headline
+    # The figure of how the class arises has the same replicates as the class.
+    panel = wt.multi_area_plots.how_classes_arise(result, "T").axes[0]
+    bars = [line.get_ydata() for line in panel.lines]
+    bars += [segment[:, 1] for lines in panel.collections for segment in lines.get_segments()]
+    alive = result.value("alive_final_depletion_p5", variant="none", stock="Tiny")
+    assert alive > result.value("final_depletion_p5", variant="none", stock="Tiny")
+    assert np.isclose(np.concatenate(bars), alive).any()
+
+
+@pytest.mark.parametrize(
+    ("alive", "replicates", "has_class"), [(19, 100, 0), (20, 100, 1), (2, 4, 1)]
+)
+def test_a_stock_needs_enough_replicates_in_which_it_is_alive(alive, replicates, has_class):
+    depletion = np.where(np.arange(replicates) < alive, 0.011, 0.009)
+    found = classed_on(depletion)
+    assert (found is not None and found.sum() == alive) == has_class
+
+
+def test_a_share_that_a_hypothesis_cannot_match_reaches_the_verdict():
+    study = wt.read_study(STUDIES / "brydes_failed_fits")
+    result = study.condition(["Br1-4", "Br2-4"], starts=2).project("V1", replicates=16, years=30)
+    assert "share of West in 1E in Br2-4: the data lie 0.3 below the fit" in " ".join(
+        result.warnings
+    )
+    found = wt.verdict(result)
+    assert ["*" in marks for marks in found.classes["marks"]] == [False, True]
+    assert "In Br2-4 the fit has a caveat" in found.headline
+
+
+def test_a_share_can_be_kept_for_one_hypothesis():
+    folder = STUDIES / "brydes_failed_fits"
+    shares = pd.read_csv(folder / "stock_shares.csv").assign(hypothesis="H5")
+    fits = wt.read_study(folder, stock_shares=shares).condition(["Br2-4", "Br5-4"], starts=2)
+    assert list(fits.select("objective_stock_shares")["trial"]) == ["Br5-4"]
+
+
+def test_the_first_limit_has_last_years_surveys():
+    surveys = STUDIES / "last_year_survey/surveys.csv"
+    result = wt.read_study(EXAMPLE, surveys=surveys).condition("I-true").project("V2", replicates=4)
+    assert result.value("first_limit", area="Shelf") == 0
+    assert "first limit are of 2024 for Deep and Shelf" in result.data.attrs["management"]
+    assert result.value("misfit") == 1
+    assert "allowing for" in wt.verdict(result).headline
+
+
+def test_a_survey_that_no_first_limit_has_is_not_said_to_be_behind_it():
+    surveys = STUDIES / "last_year_survey/surveys.csv"
+    variants = pd.DataFrame({"variant": ["V"], "small_area": "Bay+Shelf+Deep", "taken_in": "Deep"})
+    study = wt.read_study(EXAMPLE, surveys=surveys, variants=variants)
+    result = study.condition("II-low", starts=1).project(replicates=2, years=10)
+    assert "2024" not in result.data.attrs["management"]
+    assert "leave out Deep in 2024 and Shelf in 2024" in " ".join(result.warnings)
+
+
+def scattered():
+    """The surveys of Deep are out by ±0.5 in their logs, at a stated CV of 0.25."""
+    errors = np.where(SURVEYS["area"] == "Deep", 0.5, 0) * np.resize([1, 1, 1, -1, -1, -1], 12)
+    return SURVEYS.assign(estimate=SURVEYS["estimate"] * np.exp(errors))
+
+
+def test_a_refit_has_the_extra_cv_that_its_series_needs_in_the_past_and_in_the_future():
+    study = wt.read_study(EXAMPLE, surveys=scattered())
+    fits = study.condition("II-low")
+    check = fits.frame("fit_check").set_index("series")
+    extra = check.at["surveys of Deep", "extra_sd_needed"]
+    assert extra == pytest.approx(np.sqrt(0.5**2 - 0.25**2), abs=0.04)
+
+    names = list(fits.frame("residuals")["series"])
+    problem = study.problem("II-low")
+    allowance = allowance_for(problem, {"abundance": names}, fits.frame("fit_check"))
+    (before,), (after,) = problem.data.observations, allowance.problem.data.observations
+    added = np.where(np.array(names) == "surveys of Deep", extra**2, 0)
+    assert after.sd**2 - before.sd**2 == pytest.approx(added)
+    assert after.cvs**2 - before.cvs**2 == pytest.approx(added)
+
+    regime = study.regime("II-low", ["V1"], range(2025, 2045))
+    variances = []
+    for extra_cvs in ({}, allowance.extra_cvs):
+        future = Future(problem, regime, problem.model.parameters.start[:, None], extra_cvs)
+        _, setting = future.build("V1", Futures("T", range(2), seed=1))
+        variances.append([plan.errors.lognormal_variance for plan in setting.plans.values()])
+    in_deep = [area == "Deep" for area in setting.plans]
+    assert np.subtract(*variances[::-1]).reshape(3, -1)[:, 0] == pytest.approx(
+        extra**2 * np.array(in_deep)
+    )
+
+
+def test_a_refit_is_the_trial_that_a_user_would_get_by_stating_the_extra_cv(tmp_path):
+    only_deep = {
+        "mixing": pd.DataFrame({"hypothesis": ["II"], "stock": "All", "area": "Deep", "weight": 1}),
+        "catches": pd.DataFrame({"year": range(1960, 2025), "area": "Deep", "catch": 100}),
+        "surveys": scattered().query("area == 'Deep'"),
+        "variants": pd.DataFrame({"variant": ["V"], "small_area": "Deep", "taken_in": "Deep"}),
+    }
+
+    def run(folder, extra_cv):
+        trials = pd.DataFrame(
+            {"trial": ["T"], "hypothesis": "II", "msyr": 0.02, "extra_cv": extra_cv}
+        )
+        study = wt.read_study(folder, trials=trials, **only_deep)
+        return study.condition(replicates=8, starts=2).project(years=30)
+
+    folder = cases.study(tmp_path)
+    (folder / "stock_shares.csv").unlink()
+    first = run(folder, extra_cv=0)
+    stated = run(folder, extra_cv=first.frame("fit_check")["extra_sd_needed"].item())
+    margin = stated.value("safety_margin_72")
+    assert first.value("refit_safety_margin_72") == pytest.approx(margin, abs=1e-4)
+    assert first.value("safety_margin_72") != pytest.approx(margin, abs=1e-3)
+
+
+def test_residuals_count_the_models_own_yearly_mixing(tmp_path):
+    # A quarter of the stock is in Bay in half of the years, and three quarters in the rest.
+    mixing = "hypothesis,stock,area,weight,matrix\n" + "".join(
+        f"{hypothesis},All,{area},{weight},{matrix}\n"
+        for hypothesis in ("I", "II")
+        for area, weight, matrix in [
+            ("Bay", 1, "usual"),
+            ("Shelf", 1.5, "usual"),
+            ("Deep", 1.5, "usual"),
+            ("Bay", 3, "other"),
+            ("Shelf", 0.5, "other"),
+            ("Deep", 0.5, "other"),
+        ]
+    )
+    folder = cases.study(tmp_path, mixing=mixing)
+    (folder / "stock_shares.csv").unlink()
+    residuals = wt.read_study(folder).condition("II-low", starts=1).frame("residuals")
+    in_bay = residuals.query("series == 'surveys of Bay'")
+    assert list(in_bay["sd"]) == pytest.approx([np.sqrt(0.15**2 + np.log(1 + 0.5**2))] * 4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_size_that_only_a_share_can_fix_is_named_without_it(seed, tmp_path):
+    errors = np.random.default_rng(seed).normal(0, SURVEYS["cv"])
+    surveys = SURVEYS.assign(estimate=SURVEYS["estimate"] * np.exp(errors))
+    folder = cases.study(tmp_path)
+    with_share = wt.read_study(folder, surveys=surveys).condition("I-true", starts=3)
+    assert not with_share.select("size_undetermined")["value"].any()
+
+    (folder / "stock_shares.csv").unlink()
+    fits = wt.read_study(folder, surveys=surveys).condition("I-true", starts=3)
+    assert "do not determine the size of: Coastal" in " ".join(fits.warnings)
+    assert fits.value("pristine_abundance_low", stock="Coastal") < 4000
+    assert fits.value("pristine_abundance_high", stock="Coastal") > 4000
+    if seed == 0:
+        found = wt.verdict(fits.project("V1", replicates=4, years=10))
+        assert found.variants.at["V1", "standing"] == "undecided"
+
+
+@pytest.mark.parametrize(("sd", "is_undetermined"), [(0.1, False), (0.3, False), (0.5, True)])
+def test_a_parabola_has_its_usual_interval_and_is_undetermined_only_if_very_wide(
+    sd, is_undetermined
+):
+    values = np.linspace(-3, 3, 41)
+    interval = interval_of({"values": values, "objective": 7 + (values / sd) ** 2})
+    assert interval[:2] == pytest.approx((-1.96 * sd, 1.96 * sd), rel=1e-3)
+    assert interval.is_undetermined == is_undetermined
+
+
+def test_the_bootstrap_of_a_users_study_is_centred_on_its_best_fit():
+    study = wt.read_study(EXAMPLE, surveys=SURVEYS.assign(cv=0.6))
+    fits = study.condition("II-low", replicates=100, starts=2)
+    # The IWC's bootstrap would put the median 17% below.
+    assert fits.value("status_abundance_p50") == pytest.approx(
+        fits.value("status_abundance"), rel=0.07
+    )
