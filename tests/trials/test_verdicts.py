@@ -171,7 +171,7 @@ def test_whatever_qualifies_a_class_shows_in_the_grid_and_in_the_headline(trials
 def test_a_misfit_that_a_refit_shows_not_to_matter_leaves_the_class(code, fault):
     found = verdict({"V1": [Trial(code, refit=code, **{fault: True})]})
     assert found.variants.at["V1", "standing"] == CLASSES[code]
-    assert "leaves the class of V1 as it is" in found.headline
+    assert "changes no class" in found.headline
 
 
 def test_a_class_that_a_refit_changes_lies_between_the_two():

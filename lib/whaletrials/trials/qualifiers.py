@@ -9,7 +9,8 @@ class Qualifier(NamedTuple):
     Attributes:
         mark: it follows the class's initial in the grid.
         reason: what it means, to follow "because".
-        sentence: for the headline. It names the `{trials}`, and may name the `{variants}`.
+        sentence: for the headline. It names the `{trials}`, and may name the `{variants}`. Its
+            `{other}` is that word if a refit has changed some class, and otherwise nothing.
     """
 
     mark: str
@@ -45,14 +46,13 @@ BY_CHANCE = Qualifier(
 MISFIT = Qualifier(
     mark="#",
     reason="the model misses abundance data, but a refit gives the same class",
-    sentence="In {trials} the model does not fit the abundance data, but allowing for that leaves "
-    "the class of {variants} as it is.",
+    sentence="In {trials} the model does not fit the abundance data, but allowing for that "
+    "changes no {other}class.",
 )
 CAVEAT = Qualifier(
     mark="*",
     reason="the fit has a caveat, but a refit gives the same class",
-    sentence="In {trials} the fit has a caveat, but allowing for it leaves the class of {variants} "
-    "as it is.",
+    sentence="In {trials} the fit has a caveat, but allowing for it changes no {other}class.",
 )
 PARTLY_GONE = Qualifier(
     mark="°",

@@ -15,7 +15,7 @@ import pandas as pd
 from whaletrials.errors import listed
 from whaletrials.results.result import Result
 from whaletrials.trials.acceptability import CLASSES, GONE
-from whaletrials.trials.qualifiers import FAILED_FIT, QUALIFIERS
+from whaletrials.trials.qualifiers import CHANGES, FAILED_FIT, QUALIFIERS
 
 MOST_NAMED = 3  # Trials in one sentence.
 _ALSO_WORDS = ("none", "nothing", "all", "each", "both", "neither", "one")
@@ -43,6 +43,7 @@ def headline(classes: pd.DataFrame, variants: pd.DataFrame) -> str:
         ]
         qualifiers.remove(FAILED_FIT)
 
+    any_changes = classes["marks"].str.contains(CHANGES.mark, regex=False).any()
     for qualifier in qualifiers:
         qualified = classes[classes["marks"].str.contains(qualifier.mark, regex=False)]
         if qualified.empty:
@@ -53,6 +54,7 @@ def headline(classes: pd.DataFrame, variants: pd.DataFrame) -> str:
             qualifier.sentence.format(
                 trials=_trials_in_words(qualified["trial"]),
                 variants="each variant" if is_of_all else _named(names),
+                other="other " if any_changes else "",
             )
         )
     return " ".join(sentences)
