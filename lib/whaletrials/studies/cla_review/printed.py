@@ -6,7 +6,12 @@ import pandas as pd
 from whaletrials.results.comparison import PRINTED, described, published_for, read_published
 from whaletrials.results.result import Result
 from whaletrials.studies.cla_review.runs import with_full_names
-from whaletrials.studies.cla_review.tunings import ERRORS_ALLOWED, PAPER_REPLICATES, TUNED
+from whaletrials.studies.cla_review.tunings import (
+    ERRORS_ALLOWED,
+    LEAST_ALLOWANCE,
+    PAPER_REPLICATES,
+    TUNED,
+)
 
 # Our name for each statistic of the table. Its name there may also say which trial it is from.
 _OUR_NAMES = {
@@ -23,7 +28,6 @@ _OUR_NAMES = {
 }
 # After 300 years of recovery from 0.3 K, these are known not to match the printed values.
 _MISSED_IN_LONG_RECOVERY = ["total_catch_p50", "final_depletion_p5", "aav"]
-_LEAST_ALLOWANCE = 0.002
 
 
 def printed_table() -> pd.DataFrame:
@@ -64,7 +68,7 @@ def compare(statistics: pd.DataFrame, replicates: int) -> pd.DataFrame:
     published = published_for(with_full_names(statistics), printed)["published"]
 
     papers_error = statistics["mc_error"] * np.sqrt(max(replicates / PAPER_REPLICATES, 1))
-    allowance = ERRORS_ALLOWED * papers_error + _LEAST_ALLOWANCE
+    allowance = ERRORS_ALLOWED * papers_error + LEAST_ALLOWANCE
     return statistics.assign(published=published, allowance=allowance.where(published.notna()))
 
 

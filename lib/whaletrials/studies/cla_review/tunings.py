@@ -22,6 +22,7 @@ from whaletrials.trials.tuning import Tuned, tune
 
 PAPER_REPLICATES = 400
 ERRORS_ALLOWED = 3.5  # The standard errors by which one of our values may be off a printed one.
+LEAST_ALLOWANCE = 0.002  # What a value of a printed table is allowed besides.
 
 
 class PapersTuning(NamedTuple):
