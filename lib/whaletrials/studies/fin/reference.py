@@ -5,7 +5,7 @@ were read from its plots.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,17 @@ from whaletrials.trials.loop import Futures
 
 _REFERENCE_REPLICATES = 100
 _MANY_REPLICATES = 400  # From here on, the reference's own 100 replicates make most of the error.
+
+PLOTTED_TRIAL = "NF-B1-1"  # The one trial whose depletions were read from the plots.
+# The paper gives both a weight of 1. These are inferred from the IWC's program, and are not published.
+_INFERRED_AGE_WEIGHT = 0.05
+_INFERRED_TAG_WEIGHT = 0.001
+_SECOND_RUN_PREFIX = "inferred_weights_"
+_KEPT_OF_SECOND_RUN = ["acceptability", "final_depletion_p5", "converged", "fits_not_converged"]
+_SECOND_RUN_SOURCE = (
+    f"{PLOTS}: a second run of {PLOTTED_TRIAL}, with age_weight {_INFERRED_AGE_WEIGHT} and tag_weight "
+    f"{_INFERRED_TAG_WEIGHT}. These were inferred from its program, and tried after the miss was seen"
+)
 
 
 class _Allowance(NamedTuple):
@@ -113,12 +124,7 @@ class Reference:
 
     def _beside_interim_results(self, result: Result) -> Result:
         table = self._that_apply(read_published("fin/iwc_2016_interim.csv"))
-        is_class = table["statistic"] == "acceptability"
-        classes = table[is_class].assign(allowance=0.0)
-        depletions = table[~is_class].assign(error=np.nan)
-        result = with_comparison(result, classes, source=PLOTS, allowance="the same class")
-        words = "three of our Monte Carlo errors, times √2 since the plots give none of their own"
-        return with_comparison(result, depletions, source=PLOTS, allowance=words)
+        return _beside_plots(result, table, source=PLOTS)
 
     def _that_apply(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows of reference values whose trial, variant and data are the paper's."""
@@ -141,6 +147,49 @@ class Reference:
             for variant, rows in is_papers_row.groupby(self.variants["variant"])
             if rows.all() and len(rows) == papers_sizes.get(variant)
         ]
+
+
+def _beside_plots(result: Result, table: pd.DataFrame, source: str, prefix: str = "") -> Result:
+    """The `result` beside a `table` of interim results. Our statistics' names begin with `prefix`."""
+    is_class = table["statistic"] == "acceptability"
+    table = table.assign(statistic=prefix + table["statistic"])
+    classes = table[is_class].assign(allowance=0.0)
+    depletions = table[~is_class].assign(error=np.nan)
+    result = with_comparison(result, classes, source=source, allowance="the same class")
+    words = "three of our Monte Carlo errors, times √2 since the plots give none of their own"
+    return with_comparison(result, depletions, source=source, allowance=words)
+
+
+def variants_beside_plots(result: Result) -> list[str]:
+    """The variants of `PLOTTED_TRIAL` that a `result` of projections sets beside the interim results."""
+    classes = result.select("acceptability", trial=PLOTTED_TRIAL)
+    return list(classes.dropna(subset="published")["variant"])
+
+
+def under_inferred_weights(trial: Trial) -> Trial:
+    """The `trial`, with the weights that the IWC's interim runs seem to have given to ages and marks."""
+    assumptions = replace(
+        trial.assumptions, age_weight=_INFERRED_AGE_WEIGHT, tag_weight=_INFERRED_TAG_WEIGHT
+    )
+    return replace(trial, assumptions=assumptions, bundled=False)
+
+
+def with_second_run(result: Result, second_run: Result) -> Result:
+    """A result with a second run beside the interim results, under the first run's allowances.
+
+    Args:
+        result: the projections under the paper's weights. Its own rows are left as they are.
+        second_run: those under the inferred weights. The rows that are kept get names of their own,
+            so that no verdict reads them.
+    """
+    kept = second_run.select(_KEPT_OF_SECOND_RUN)
+    kept = kept.assign(statistic=_SECOND_RUN_PREFIX + kept["statistic"])
+    return _beside_plots(
+        result.extended(kept),
+        read_published("fin/iwc_2016_interim.csv"),
+        source=_SECOND_RUN_SOURCE,
+        prefix=_SECOND_RUN_PREFIX,
+    )
 
 
 def _with_allowances(table: pd.DataFrame) -> pd.DataFrame:

@@ -20,7 +20,14 @@ from whaletrials.studies.fin.hypotheses import SUB_AREAS, read_hypotheses
 from whaletrials.studies.fin.inputs import Data, read_data
 from whaletrials.studies.fin.management import MANAGED, SURVEYED, FinRegime
 from whaletrials.studies.fin.problem import FinProblem
-from whaletrials.studies.fin.reference import Reference, with_thresholds
+from whaletrials.studies.fin.reference import (
+    PLOTTED_TRIAL,
+    Reference,
+    under_inferred_weights,
+    variants_beside_plots,
+    with_second_run,
+    with_thresholds,
+)
 from whaletrials.studies.fin.trials import Trial, chosen, read_trials
 
 _USUAL_STARTS = 12
@@ -164,6 +171,32 @@ class FinStudy(MultiStockStudy):
             seed: it fixes the futures of those stocks.
         """
         return with_thresholds(result, seed)
+
+    def with_inferred_weights(
+        self, result: Result, seed: int = 1, starts: int | None = None
+    ) -> Result:
+        """Add a second run of NF-B1-1, with the weights that the IWC's interim runs seem to have had.
+
+        It is made only if the first run of that trial stands beside the interim results. Its
+        statistics begin with `inferred_weights_`, and are no part of the verdict.
+
+        Args:
+            result: this study's projections, to which it is added.
+            seed: that of the first run, so that the two meet the same futures.
+            starts: as for `condition`.
+        """
+        variants = variants_beside_plots(result)
+        if not variants:
+            return result
+        reweighted = FinStudy(
+            trials={PLOTTED_TRIAL: under_inferred_weights(self._trials[PLOTTED_TRIAL])},
+            data=self._data,
+            variants=self._variants,
+            age_errors=self._age_errors,
+        )
+        replicates = result.data.attrs["replicates"]
+        fits = reweighted.condition(PLOTTED_TRIAL, replicates=replicates, seed=seed, starts=starts)
+        return with_second_run(result, fits.project(variants))
 
 
 def _read_variants(source: Source | None) -> pd.DataFrame:
