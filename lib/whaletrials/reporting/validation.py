@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+import numpy as np
 import pandas as pd
 
 from whaletrials.errors import InputError
@@ -19,7 +20,9 @@ _METHOD = f"""{TITLE}
 <p>Every statistic that has a published or reference value is counted here, and none is left out. It
 agrees if the gap is within its allowance. Values printed in a paper are kept apart from the output of
 the IWC's programs, and from limits that managers announced. A gap is given as a share of the published
-value, or of ours if that is larger. Every value that does not agree is listed below.</p>"""
+value, or of ours if that is larger. A value that we could not compute counts as not agreeing. Every
+value that does not agree is listed below.</p>"""
+_NOT_RUN = "Not run"
 _UNDESCRIBED = "Three of our Monte Carlo errors, unless the report says otherwise"
 
 
@@ -31,6 +34,10 @@ def misses(statistics: pd.DataFrame) -> pd.DataFrame:
     """
     rows = compared(statistics)
     missed = rows[~rows["agrees"]].drop(columns="agrees")
+    is_not_run = missed["value"].isna()
+    if is_not_run.any():
+        missed["allowance"] = missed["allowance"].mask(is_not_run)
+        missed["outcome"] = np.where(is_not_run, "not run", "missed")
     missed = missed.dropna(axis="columns", how="all")
     headings = {"value": "This run", "mc_error": "Monte Carlo error"}
     return missed.rename(columns=lambda name: headings.get(name, name.capitalize()))
@@ -39,7 +46,8 @@ def misses(statistics: pd.DataFrame) -> pd.DataFrame:
 def agreement(result: Result) -> pd.DataFrame:
     """For each source of published values: the counts, the gaps, and how the allowance was set.
 
-    A gap is a percentage of the published value, or of ours if that is larger.
+    A gap is a percentage of the published value, or of ours if that is larger. A value that we could
+    not compute does not agree, and has no gap. If there are any, a column "Not run" counts them.
 
     Args:
         result: if it has no published values, the table is empty.
@@ -55,9 +63,13 @@ def agreement(result: Result) -> pd.DataFrame:
     summaries = {
         "Compared": ("agrees", "size"),
         "Agree": ("agrees", "sum"),
+        _NOT_RUN: ("not_run", "sum"),
         "Median gap, %": ("gap", "median"),
         "Largest gap, %": ("gap", "max"),
     }
+    rows["not_run"] = rows["value"].isna()
+    if not rows["not_run"].any():
+        del summaries[_NOT_RUN]
     table = rows.groupby(["source", "allowed"], sort=False).agg(**summaries)
     table = table.rename_axis(["Source", "Allowance"]).reset_index()
     return table[["Source", *summaries, "Allowance"]]
@@ -79,6 +91,15 @@ def _section(folder: Path, result: Result) -> str:
     heading = f"<h2>{link}: {len(missed)} of {count} do not agree</h2>"
     reasons = "".join(f"<p>{escape(text)}</p>" for text in result.run.get("differences", []))
     return f'{heading}{reasons}<div class="scroll">{as_html(missed, digits=4)}</div>'
+
+
+def _stacked(counts: list[pd.DataFrame]) -> pd.DataFrame:
+    """The counts of several reports as one table. Only some of them may have values that were not run."""
+    table = pd.concat(counts)
+    if _NOT_RUN in table:
+        not_run = table.pop(_NOT_RUN).fillna(0).astype(int)
+        table.insert(list(table).index("Agree") + 1, _NOT_RUN, not_run.to_numpy())
+    return table
 
 
 def validation_page(folders: list[Path]) -> str:
@@ -107,7 +128,7 @@ def validation_page(folders: list[Path]) -> str:
 
     body = _METHOD
     if counts:
-        body += f'<div class="scroll table">{as_html(pd.concat(counts), digits=2)}</div>'
+        body += f'<div class="scroll table">{as_html(_stacked(counts), digits=2)}</div>'
     body += f'<p class="small">{escape(" ".join(left_out))}</p>'
     body += "".join(sections)
     return page("Validation", body)

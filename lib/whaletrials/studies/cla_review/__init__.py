@@ -17,6 +17,7 @@ from whaletrials.studies.cla_review.runs import (
     takes_zero_closes_hunt,
     trial_names,
 )
+from whaletrials.studies.cla_review.table5 import printed_table5, with_table5
 from whaletrials.studies.cla_review.tunings import (
     PAPER_REPLICATES,
     TUNED,
@@ -36,6 +37,7 @@ __all__ = [
     "compare",
     "horizons",
     "printed_table",
+    "printed_table5",
     "published_setting",
     "response_curves",
     "retune",
@@ -43,4 +45,5 @@ __all__ = [
     "takes_zero_closes_hunt",
     "trial_names",
     "with_allowances",
+    "with_table5",
 ]
