@@ -105,3 +105,11 @@ def test_the_model_that_foresees_the_estimates_best_has_the_most_weight():
     left_out = np.log([[0.2, 0.4, 0.6], [0.1, 0.2, 0.3]])
     weights = model_weights(left_out, np.random.default_rng(1), draws=10).mean(axis=1)
     assert weights == pytest.approx([8 / 9, 1 / 9])
+
+
+@pytest.mark.parametrize(("latest", "opens"), [(300, 1), (185, 0)])
+def test_the_season_opens_only_if_the_latest_estimate_clears_the_triggers_too(latest, opens):
+    estimates = {"year": range(2008, 2016), "estimate": [300] * 7 + [latest]}
+    result = run(pd.DataFrame(estimates).assign(cv=[0.02] * 7 + [0.4]), models="base")
+    assert result.value("clears_triggers", model="average", year=2017) == 1
+    assert result.value("season_opens") == opens

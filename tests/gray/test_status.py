@@ -11,6 +11,7 @@ from tests.gray import pcfg_scalar
 from whaletrials.errors import InputError
 from whaletrials.files.workspace import data_path
 from whaletrials.fitting.posterior import r_hat
+from whaletrials.results.result import Result
 from whaletrials.studies.gray.pcfg import status
 from whaletrials.studies.gray.pcfg.dynamics import derive, feasible
 from whaletrials.studies.gray.pcfg.inputs import read_inputs
@@ -176,3 +177,17 @@ def test_each_stock_is_judged_against_its_own_mnpl():
         )
         assert ((depletion > 0.55) & (depletion < 0.8)).any()
         np.testing.assert_array_equal(sample.above_mnpl[stock], depletion > mnpl)
+
+
+@pytest.mark.parametrize(
+    ("chances", "words"),
+    [
+        ([0.95, 0.91], "very likely"),
+        ([0.95, 0.89], "the data cannot say"),
+        ([0.05, 0.11], "the data cannot say"),
+        ([0.05, 0.09], "very likely not"),
+    ],
+)
+def test_a_verdict_on_status_needs_every_case_to_agree(chances, words):
+    rows = {"case": ["A", "B"], "statistic": "p_above_mnpl_pcfg", "value": chances}
+    assert status.verdict(Result(pd.DataFrame(rows))) == words

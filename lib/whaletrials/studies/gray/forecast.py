@@ -83,6 +83,7 @@ def run(inputs: Inputs, seed: int = 1) -> Result:
     rows += _rows_of_latest_estimate(surveys)
 
     result = Result(pd.DataFrame(rows), _sizes_by_year(surveys, fits))
+    result = result.extended(_season(result, year=int(surveys["year"].max()) + AHEAD))
     result = result.extended(notes=inputs.left_out, hindcast=hindcast)
     result = result.with_readings(inputs.readings)
     return with_fit_check(result, _residuals(surveys, fits))
@@ -152,6 +153,19 @@ def _errors_of_average(inputs: Inputs, fits: _Fits) -> Array:
     return np.std(by_batch, axis=0, ddof=1) / _BATCHES**0.5
 
 
+def _clears_triggers(abundance: float, minimum: float) -> bool:
+    return abundance >= LEAST_ABUNDANCE and minimum >= LEAST_MINIMUM
+
+
+def _season(result: Result, year: int) -> pd.DataFrame:
+    """The flag `season_opens`: the latest estimate and the averaged forecast must both clear the triggers."""
+    latest_clears = _clears_triggers(
+        abundance=result.value("latest_estimate"), minimum=result.value("latest_minimum")
+    )
+    forecast_clears = result.value("clears_triggers", model=_AVERAGE, year=year) == 1
+    return pd.DataFrame([row("season_opens", latest_clears and forecast_clears, year=year)])
+
+
 def _forecast_rows(inputs: Inputs, fits: _Fits) -> Rows:
     """Only the weights are simulated, so only the average has a Monte Carlo error."""
     years = inputs.surveys["year"].max() + np.arange(1, AHEAD + 1)
@@ -162,7 +176,7 @@ def _forecast_rows(inputs: Inputs, fits: _Fits) -> Rows:
         if model == _AVERAGE:
             errors = _errors_of_average(inputs, fits)
         for year, (abundance, minimum), error in zip(years, values, errors, strict=True):
-            clears_triggers = abundance >= LEAST_ABUNDANCE and minimum >= LEAST_MINIMUM
+            clears_triggers = _clears_triggers(abundance, minimum)
             rows += [
                 row("abundance", abundance, error[_ABUNDANCE], model=model, year=year),
                 row("minimum_abundance", minimum, error[_MINIMUM], model=model, year=year),

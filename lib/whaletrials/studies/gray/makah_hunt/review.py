@@ -41,10 +41,12 @@ class _Misses(NamedTuple):
 
 
 def with_later_surveys(result: Result, later: pd.DataFrame) -> Result:
-    """The result with two more tables.
+    """The result with four more tables.
 
     `counts` gives, for each later estimate, the chance that a survey of such a future would be as
     low. `falls` does the same for the fall from a series' highest estimate to its last.
+    `tested` has both, with whether each such `event` is `inside` the central 95% of its trial.
+    `outside` has the events that are inside no trial's.
 
     Args:
         result: futures under variant 1, with their replicates kept.
@@ -61,9 +63,15 @@ def with_later_surveys(result: Result, later: pd.DataFrame) -> Result:
             counts.append(surveys.assign(trial=trial, **_chance_as_low(scores)))
             if fall := _fall(surveys, misses):
                 falls.append({"trial": trial, "area": series.area, **fall})
-    return result.extended(
-        counts=pd.concat(counts), falls=pd.DataFrame(falls, columns=_FALL_COLUMNS)
+    count_table = pd.concat(counts)
+    fall_table = pd.DataFrame(falls, columns=_FALL_COLUMNS)
+    tested = pd.concat(
+        [count_table.assign(event=count_table["year"]), fall_table.assign(event="the fall")]
     )
+    tested["inside"] = tested["chance"].between(0.025, 0.975)
+    in_any_trial = tested.groupby(["area", "event"], sort=False)["inside"].any()
+    outside = in_any_trial[~in_any_trial].reset_index()[["area", "event"]]
+    return result.extended(counts=count_table, falls=fall_table, tested=tested, outside=outside)
 
 
 def _misses(futures: xr.Dataset, series: _Series, surveys: pd.DataFrame) -> _Misses:

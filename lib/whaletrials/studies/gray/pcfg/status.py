@@ -40,6 +40,7 @@ from whaletrials.studies.gray.pcfg.status_statistics import plain_resampling as 
 from whaletrials.trials.statistics import BANDS, percentiles
 
 MOST_RUNS = 40
+_VERY_LIKELY = 0.9
 _KEPT = 2000  # Draws of each case in the saved result.
 _PRIOR_DRAWS = 10 * _KEPT  # Most of them are not feasible.
 # How far ours may lie from a printed value.
@@ -97,6 +98,20 @@ def assess(problems: dict[str, Problem], sampling: Sampling, seed: int) -> Resul
     result = Result(pd.DataFrame(rows), data).extended(warnings=warnings)
     result = result.with_readings(readings_of(problems))
     return with_fit_check(result, pd.concat(residuals), notes)
+
+
+def verdict(result: Result) -> str:
+    """Whether the PCFG was above its MNPL: "very likely", "very likely not" or "the data cannot say".
+
+    Args:
+        result: from `assess`. Either of the first two answers needs a chance of over 0.9 in every case.
+    """
+    chances = result.select("p_above_mnpl_pcfg")["value"]
+    if chances.min() > _VERY_LIKELY:
+        return "very likely"
+    if chances.max() < 1 - _VERY_LIKELY:
+        return "very likely not"
+    return "the data cannot say"
 
 
 def _sampled(problems: dict[str, Problem], sampling: Sampling, seed: int) -> dict[str, list[Run]]:
