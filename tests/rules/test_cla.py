@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from whaletrials import InputError, Observed, Tuning, catch_limit, cla
+from whaletrials.errors import RunError
 from whaletrials.rules import adjustments
 
 CASES = {
@@ -159,8 +160,10 @@ def test_wild_data_end_in_a_limit_or_say_that_they_do_not(seed):
         10 ** random.uniform(-3, 1, count),
         estimates + 50,
     )
-    limit = cla(seen)
-    assert limit >= 0 or np.isnan(limit)  # The loop stops on a nan, and names the replicate.
+    try:
+        assert 0 <= cla(seen) < np.inf
+    except RunError as error:
+        assert "cannot compute a limit" in str(error)
 
 
 def test_a_limit_that_floats_cannot_resolve_says_so():

@@ -5,25 +5,21 @@ settles.
 """
 
 import warnings
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from whaletrials.errors import InputError, RunError
+from whaletrials.errors import InputError
 from whaletrials.numerics.kernel import Array
-from whaletrials.rules.cla import Tuning, nominal_limits
-from whaletrials.rules.cla_posterior import PosteriorGrid, new_grid
+from whaletrials.rules.cla import Tuning
+from whaletrials.rules.cla_integration import FIRST_STEP, refined_limit
+from whaletrials.rules.cla_posterior import PosteriorGrid, masses
 from whaletrials.rules.cla_quantile import probability_below
 from whaletrials.rules.rule import Observed
 from whaletrials.running.progress import announce_compiling
 
-_FIRST_LANES = 32
-_MOST_LANES = 512
-_FIRST_STEP = 0.1
-_MOST_UNRESOLVED = 1e-3  # As a share of the posterior.
 _NODES = ["productivity", "depletion", "carrying_capacity", "catch", "weight"]
 announce_compiling()
 
@@ -48,12 +44,12 @@ class Nominal:
     posterior: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_NODES))
     remark: str = ""
 
-
-class _Refined(NamedTuple):
-    limit: float
-    error: float
-    converged: bool
-    grid: PosteriorGrid
+    @property
+    def size(self) -> float:
+        """The posterior median of the whales in the year of the limit. There must be a posterior."""
+        sizes = self.posterior["depletion"] * self.posterior["carrying_capacity"]
+        weights = self.posterior["weight"].clip(lower=0)
+        return float(np.nanquantile(sizes, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def precise_limit(observed: Observed, tuning: Tuning, precision: Array | None = None) -> Nominal:
@@ -61,7 +57,7 @@ def precise_limit(observed: Observed, tuning: Tuning, precision: Array | None = 
     if not observed.estimates.any():
         remark = "No estimate is above zero, so the limit is 0 and there is no posterior."
         return Nominal(limit=0.0, remark=remark)
-    refined = _refine(observed, tuning, precision)
+    refined = refined_limit(observed, tuning, precision)
     remark = ""
     if not refined.converged:
         remark = (
@@ -70,7 +66,7 @@ def precise_limit(observed: Observed, tuning: Tuning, precision: Array | None = 
         )
         warnings.warn(remark, RuntimeWarning, stacklevel=2)
     # The control law gives no catch just where the stock is protected.
-    protected, _ = probability_below(0.0, tuning.settings(_FIRST_STEP), refined.grid)
+    protected, _ = probability_below(0.0, tuning.settings(FIRST_STEP), refined.grid)
     return Nominal(
         limit=refined.limit,
         error=refined.error,
@@ -79,6 +75,12 @@ def precise_limit(observed: Observed, tuning: Tuning, precision: Array | None = 
         posterior=_posterior(refined.grid, tuning),
         remark=remark,
     )
+
+
+def rough_posterior(observed: Observed, tuning: Tuning) -> Nominal:
+    """The algorithm's view of an `observed` stock under a `tuning`, closely enough to check its size."""
+    refined = refined_limit(observed, replace(tuning, refinements=1))
+    return Nominal(limit=refined.limit, posterior=_posterior(refined.grid, tuning))
 
 
 def precision_of(covariance: ArrayLike | pd.DataFrame, surveys: pd.DataFrame, year: int) -> Array:
@@ -123,69 +125,15 @@ def _as_matrix(covariance: ArrayLike | pd.DataFrame, years: pd.Series) -> Array:
         ) from None
 
 
-def _refine(observed: Observed, tuning: Tuning, precision: Array | None) -> _Refined:
-    """Double the grid's resolution until the limit settles."""
-    previous = np.nan
-    for level in range(tuning.refinements + 1):
-        limit, grid = _on_grid(observed, tuning, precision, level)
-        error = abs(limit - previous)
-        previous = limit
-        # A limit that has barely left zero cannot be had to a relative accuracy.
-        scale = max(limit, 1e-4 * observed.estimates.max())
-        has_settled = error <= tuning.tolerance * scale
-        if has_settled:
-            break
-    converged = bool(has_settled and _unresolved(grid) < _MOST_UNRESOLVED)
-    return _Refined(limit=limit, error=error, converged=converged, grid=grid)
-
-
-def _on_grid(
-    observed: Observed, tuning: Tuning, precision: Array | None, level: int
-) -> tuple[float, PosteriorGrid]:
-    """The limit and the posterior, after this many doublings of the first grid."""
-    step = _FIRST_STEP / 2**level
-    for room in (1, 8):  # Weights of both signs, from a covariance, call for shorter steps.
-        grid = new_grid(
-            lanes=min(_FIRST_LANES * 2**level, _MOST_LANES),
-            step=step,
-            surveys=len(observed.estimates),
-            low=tuning.min_productivity,
-            high=tuning.max_productivity,
-            room=room,
-        )
-        (limit,) = nominal_limits(observed.pick(None), tuning, grid, step, precision)
-        if not np.isnan(limit):
-            return float(limit), grid
-    raise RunError(
-        "The limit cannot be computed: the catches and surveys are too far apart in scale."
-    )
-
-
-def _masses(grid: PosteriorGrid) -> Array:
-    """The share of the posterior from each node to the next, and in row 0 below the first."""
-    is_used = np.arange(len(grid.below))[:, None] <= grid.counts
-    masses = np.diff(grid.below, axis=0, prepend=0) * is_used
-    return masses / masses.sum()
-
-
-def _unresolved(grid: PosteriorGrid) -> float:
-    """The share of the posterior where depletion leaps between one float and the next.
-
-    That happens after many centuries of recovery, and no refinement can cure it.
-    """
-    leaps = np.diff(grid.depletion, axis=0, prepend=0) > 0.1
-    return float(_masses(grid)[leaps].sum())
-
-
 def _posterior(grid: PosteriorGrid, tuning: Tuning) -> pd.DataFrame:
     node, lane = np.nonzero(np.arange(len(grid.below))[:, None] < grid.counts)
     productivity = grid.productivity[lane]
     depletion = grid.depletion[node, lane]
     catch = grid.catch[node, lane]  # μ (D - protection level) D K
 
-    masses = _masses(grid)
+    shares = masses(grid)
     is_in_prior = (tuning.min_depletion <= depletion) & (depletion <= tuning.max_depletion)
-    weight = (masses[node, lane] + masses[node + 1, lane]) * is_in_prior
+    weight = (shares[node, lane] + shares[node + 1, lane]) * is_in_prior
     above_protection = depletion - tuning.protection_level
     return pd.DataFrame(
         {

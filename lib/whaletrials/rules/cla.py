@@ -12,24 +12,16 @@ from threading import get_ident
 import numpy as np
 
 from whaletrials.errors import InputError, check_number, check_whole, choose_one
-from whaletrials.numerics.kernel import Array, kernel
+from whaletrials.numerics.kernel import Array
 from whaletrials.numerics.lanes import WIDTH
-from whaletrials.rules.cla_posterior import (
-    Evidence,
-    PosteriorGrid,
-    Priors,
-    accumulate,
-    march,
-    new_grid,
-)
-from whaletrials.rules.cla_quantile import quantile
+from whaletrials.rules.cla_integration import difficult_limit, nominal_limits
+from whaletrials.rules.cla_posterior import PosteriorGrid, Priors, new_grid
 from whaletrials.rules.rule import Observed, vectorised
 
 # Beyond this many years of catches, productivity is known too sharply for 16 nodes.
 _SHORT_HISTORY = 130
 _COARSE_STEP = 0.5
 _SURVEYS_AT_A_TIME = 64  # A grid has room for a multiple of this, so that it can be used again.
-_LOGS, _WEIGHTS, _SIGHTINGS = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -129,91 +121,6 @@ def named_tuning(name: object) -> Tuning:
     return TUNINGS[choose_one("tuning", TUNING_ALIASES.get(str(name), name), TUNINGS)]
 
 
-def nominal_limits(
-    observed: Observed,
-    tuning: Tuning,
-    grid: PosteriorGrid,
-    step: float,
-    precision: Array | None = None,
-) -> Array:
-    """The limit for each replicate in whales a year, or nan where the grid could not be completed.
-
-    Args:
-        observed: a batch.
-        tuning: the algorithm's settings.
-        grid: space to work in. The last replicate's posterior is left in it.
-        step: the spacing of that grid.
-        precision: the inverse covariance of the log estimates, with zeros for zero estimates. By
-            default they are independent.
-    """
-    if len(observed.catch_years):
-        catches = np.array(observed.catches, float, order="C")
-    else:
-        catches = np.zeros((len(observed.catches), 1))
-    catches[~catches.any(axis=1), -1] = 1.0  # With no catch at all, D would say nothing of K.
-    first_year = observed.year - catches.shape[1]
-
-    is_positive = observed.estimates > 0
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.where(is_positive, np.log(observed.estimates), 0.0)
-        weights = np.where(is_positive, observed.cvs**-2.0, 0.0)
-        sightings = np.where(is_positive, 0.0, 1 / observed.zero_multipliers)
-    if precision is None:
-        precision = np.zeros((0, 0))
-    else:
-        weights = precision.sum(axis=1)[None]
-
-    at_unit_slope = _assess(
-        catches,
-        observed.survey_years.astype(np.int64) - first_year,
-        np.ascontiguousarray(np.stack([logs, weights, sightings], axis=1)),
-        np.ascontiguousarray(precision),
-        tuning.settings(step),
-        grid,
-    )
-    return tuning.slope * at_unit_slope
-
-
-@kernel
-def _assess(
-    catches: Array,
-    times: Array,
-    surveys: Array,
-    precision: Array,
-    priors: Priors,
-    grid: PosteriorGrid,
-) -> Array:
-    """Limits at a slope of 1, from catches[replicate, year] and surveys[replicate, 3, survey]."""
-    limits = np.zeros(len(catches))
-    since_first_catch = np.empty_like(times)
-    for replicate in range(len(catches)):
-        first_catch = 0
-        while catches[replicate, first_catch] == 0:
-            first_catch += 1
-        information = 0.0
-        for survey in range(len(times)):
-            since_first_catch[survey] = max(times[survey] - first_catch, 0)
-            information += surveys[replicate, _WEIGHTS, survey]
-        if not information > 0:  # With no estimate above zero, the limit is 0.
-            continue
-
-        evidence = Evidence(
-            catches=catches[replicate][first_catch:],
-            times=since_first_catch,
-            logs=surveys[replicate, _LOGS],
-            weights=surveys[replicate, _WEIGHTS],
-            precision=precision,
-            sightings=surveys[replicate, _SIGHTINGS],
-        )
-        top = march(evidence, priors, grid)
-        if np.isnan(top):
-            limits[replicate] = np.nan
-        else:
-            accumulate(grid, top)
-            limits[replicate] = quantile(priors, grid)
-    return limits
-
-
 @lru_cache(16)
 def _reused_grid(
     thread: int, lanes: int, step: float, surveys: int, low: float, high: float
@@ -285,4 +192,6 @@ def cla(
     limits = nominal_limits(batch, tuning, grid, step)
     if zero_closes_hunt:
         limits[(batch.estimates == 0).any(axis=1)] = 0.0
+    for replicate in np.flatnonzero(np.isnan(limits)).tolist():
+        limits[replicate] = difficult_limit(batch.pick(replicate), tuning)
     return limits if is_batch else limits[0]

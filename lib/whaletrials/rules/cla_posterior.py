@@ -24,7 +24,16 @@ from whaletrials.rules import cla_bias
 GROWTH_PER_PRODUCTIVITY = 1.4184
 _LARGEST_SURPLUS = 0.385  # Of (P/K) [1 - (P/K)²].
 _LEAST_STEP = 4e-16
-_MOST_NEWTON_STEPS = 200
+# A step may put off extinction by only a few years, and a record may have a thousand.
+_MOST_NEWTON_STEPS = 5000
+
+# These are for difficult records.
+_FAR = 1e9
+_QUICKENING = 5.0  # A stride may be longer than the last by this share, for each unit of the step.
+_LONGEST_STRIDE = 10.0  # For each unit of the step.
+_HEADROOM = (
+    2.0  # In log-likelihood. It leaves the nodes just outside a prior fit to interpolate from.
+)
 
 
 class Priors(NamedTuple):
@@ -281,6 +290,77 @@ def march(data: Evidence, priors: Priors, grid: PosteriorGrid) -> float:
     return top
 
 
+@inline
+def _beyond_the_data(data: Evidence, priors: Priors) -> float:
+    """A K so far above the catches and the estimates that the posterior beyond it only falls."""
+    total_catch = 0.0
+    for catch in data.catches:
+        total_catch += catch
+    largest_log = -np.inf
+    for i in range(len(data.times)):
+        if data.weights[i] != 0:
+            largest_log = max(largest_log, data.logs[i])
+    return _FAR * max(total_catch, math.exp(largest_log) / priors.max_bias)
+
+
+@step
+def march_closely(data: Evidence, priors: Priors, grid: PosteriorGrid, peak: float) -> bool:
+    """Fill the `grid` as `march` does, for `data` and `priors` whose posterior is sharp or far away.
+
+    Its steps shorten where the likelihood is steep and its exponent is near the `peak`, which is inf if
+    that is not yet known. No lane stops until K is so large that the catches leave no mark on the stock,
+    since a sharp peak gives no sign of itself from afar. It returns whether every lane was finished.
+    """
+    bias = _bias(data, priors)
+    largest_k = _beyond_the_data(data, priors)
+    grid.counts[:] = 0
+    for lane in blocks(len(grid.prior)):
+        r = GROWTH_PER_PRODUCTIVITY * grid.productivity[lane]
+        u, started = _near_extinction(data.catches, r, 0.05 * priors.step * priors.step)
+        stride = spread(1.0)  # The share by which K last grew.
+        node = 0
+        while True:
+            if not started or node + 2 == len(grid.depletion):
+                return False
+            _, pace = _fill_node(data, priors, bias, grid, (node, lane), u)
+            exponent = grid.exponent[node, lane]
+            change = exponent - grid.exponent[max(node - 1, 0), lane]
+            node += 1
+
+            if node > 4 and not any_lane(u > 1.0 / largest_k):
+                break
+            steepness = change / stride / (4.0 + abs(peak - exponent))
+            wanted = priors.step / np.sqrt(pace + steepness * steepness)
+            # The likelihood is level at its very top, where steps must stay short all the same.
+            longest = min(stride * (1.0 + _QUICKENING * priors.step), _LONGEST_STRIDE * priors.step)
+            stride = max(min(wanted, longest), _LEAST_STEP)
+            u /= 1.0 + stride
+        grid.counts[lane] = node
+    return True
+
+
+@step
+def keep_to_prior(grid: PosteriorGrid, priors: Priors) -> float:
+    """Level a marched `grid` outside the `priors` on depletion, and return its largest exponent inside.
+
+    Where the data favour a depletion that the prior rules out, the mass outside may be 1e300 times
+    that inside, which would then be lost in rounding.
+    """
+    top = -np.inf
+    for lane in range(len(grid.prior)):
+        for node in range(int(grid.counts[lane])):
+            depletion = grid.depletion[node, lane]
+            before = grid.depletion[max(node - 1, 0), lane]
+            is_inside = priors.min_depletion <= depletion <= priors.max_depletion
+            has_stepped_over = before < priors.min_depletion and depletion > priors.max_depletion
+            if is_inside or has_stepped_over:
+                top = max(top, grid.exponent[node, lane])
+    for lane in range(len(grid.prior)):
+        for node in range(int(grid.counts[lane])):
+            grid.exponent[node, lane] = min(grid.exponent[node, lane], top + _HEADROOM)
+    return top
+
+
 @step
 def accumulate(grid: PosteriorGrid, top: float) -> None:
     """Turn a marched `grid` into a density per node, and a running integral over the nodes.
@@ -312,3 +392,11 @@ def accumulate(grid: PosteriorGrid, top: float) -> None:
         # Beyond the last node the density goes on falling by the same ratio.
         ratio = min(density[last, lane] / max(density[last - 1, lane], 1e-300), 0.99)
         below[last + 1, lane] = below[last, lane] - density[last, lane] / log(ratio)
+
+
+def masses(grid: PosteriorGrid) -> Array:
+    """The share of an accumulated `grid` from each node to the next, and in row 0 below the first."""
+    below = grid.below[: int(grid.counts.max()) + 1]
+    is_used = np.arange(len(below))[:, None] <= grid.counts
+    between = np.diff(below, axis=0, prepend=0) * is_used
+    return between / between.sum()

@@ -13,6 +13,7 @@ from whaletrials.numerics.kernel import Array, inline, step
 from whaletrials.rules.cla_posterior import PosteriorGrid, Priors
 
 _MOST_STEPS = 300
+_PARTS_OF_A_LANE = 16
 
 
 @inline
@@ -85,24 +86,36 @@ def mass_below(
     return min(max(mass, least), most), max(rate, 0.0) / slope
 
 
+@inline
+def _ends_of_prior(lane: int, priors: Priors, grid: PosteriorGrid) -> tuple[float, float]:
+    """A lane's mass below each end of the prior on depletion. The grid spans every depletion."""
+    count = int(grid.counts[lane])
+    below = grid.below
+    density = grid.density
+    floor = 0.0
+    ceiling = below[count, lane]
+    if priors.min_depletion > 0:
+        floor, _ = mass_below(grid.depletion, priors.min_depletion, lane, count, below, density)
+    if priors.max_depletion < 1:
+        ceiling, _ = mass_below(grid.depletion, priors.max_depletion, lane, count, below, density)
+    return floor, ceiling
+
+
+@step
+def mass_in_prior(lane: int, priors: Priors, grid: PosteriorGrid) -> float:
+    """The mass in one `lane` of a `grid` that lies within the `priors` on depletion."""
+    floor, ceiling = _ends_of_prior(lane, priors, grid)
+    return ceiling - floor
+
+
 @step
 def probability_below(level: float, priors: Priors, grid: PosteriorGrid) -> tuple[float, float]:
     """The chance that the catch is at most `level`, and its slope, from a `grid` and its `priors`."""
     mass = slope = total = 0.0
-    below = grid.below
-    density = grid.density
     for lane in range(len(grid.prior)):
         count = int(grid.counts[lane])
-        # The grid spans every depletion, so the mass outside the prior is taken off here.
-        floor = 0.0
-        ceiling = below[count, lane]
-        if priors.min_depletion > 0:
-            floor, _ = mass_below(grid.depletion, priors.min_depletion, lane, count, below, density)
-        if priors.max_depletion < 1:
-            ceiling, _ = mass_below(
-                grid.depletion, priors.max_depletion, lane, count, below, density
-            )
-        part, part_slope = mass_below(grid.catch, level, lane, count, below, density)
+        floor, ceiling = _ends_of_prior(lane, priors, grid)
+        part, part_slope = mass_below(grid.catch, level, lane, count, grid.below, grid.density)
         mass = mass + min(max(part, floor), ceiling) - floor
         total = total + ceiling - floor
         if floor < part < ceiling:
@@ -133,3 +146,46 @@ def quantile(priors: Priors, grid: PosteriorGrid) -> float:
         if high - low < 1e-10 * low:
             return level
     return np.nan
+
+
+@step
+def _smoothed_probability(level: float, priors: Priors, grid: PosteriorGrid) -> float:
+    """The chance that the catch is at most a level, with each lane spread over its share of μ.
+
+    If the stock's size is known sharply, each lane has one catch. The chance would then rise in stairs.
+    """
+    span = grid.productivity[-1] - grid.productivity[0]
+    mass = total = 0.0
+    for lane in range(len(grid.prior)):
+        count = int(grid.counts[lane])
+        floor, ceiling = _ends_of_prior(lane, priors, grid)
+        width = min(span * grid.prior[lane] / grid.productivity[lane], 1.0)  # As a share of its μ.
+        for part in range(_PARTS_OF_A_LANE):
+            # The catch is in proportion to μ.
+            ratio = 1.0 + width * ((part + 0.5) / _PARTS_OF_A_LANE - 0.5)
+            below, _ = mass_below(grid.catch, level / ratio, lane, count, grid.below, grid.density)
+            mass += min(max(below, floor), ceiling) - floor
+            total += ceiling - floor
+    return mass / total
+
+
+@step
+def quantile_by_bisection(priors: Priors, grid: PosteriorGrid) -> float:
+    """The same as `quantile`, from a `grid` and its `priors`, by halving a bracket on the log scale.
+
+    If the stock is almost surely above its protection level, the slope at a catch of 0 may be 1e-200.
+    Newton's first step then overshoots too far to come back. This is slower, but needs no slope.
+    """
+    protected, _ = probability_below(0.0, priors, grid)
+    if math.isnan(protected):
+        return np.nan
+    if protected >= priors.probability:
+        return 0.0
+    low, high = 1e-300, 1e300
+    while high - low > 1e-7 * low:
+        level = math.sqrt(low) * math.sqrt(high)
+        if _smoothed_probability(level, priors, grid) < priors.probability:
+            low = level
+        else:
+            high = level
+    return high
