@@ -141,8 +141,37 @@ def as_limit(value: object) -> float:
     """The `value` that a rule returned, if it is a limit in whales a year."""
     number = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
     if not (isinstance(number, Real) and 0 <= float(number) < math.inf):
-        raise ValueError(f"a limit must be a finite number, 0 or more, not {value!r}")
+        raise ValueError(f"a limit must be a finite number, 0 or more, not {_plain(number)}")
     return float(number)
+
+
+def _plain(value: object) -> str:
+    """A value as a user would write it, without numpy's name for its type."""
+    if isinstance(value, np.ndarray):
+        return f"an array of {value.size} values"
+    return repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def _gaps_in(observed: Observed) -> str:
+    """What one replicate's record lacks that a rule may have counted on, as sentences to add to an error."""
+    # A hunt plan sees several named series.
+    records: Mapping[str, Observed] = getattr(observed, "series", {"": observed})
+    sentences = []
+    for name, record in records.items():
+        subject = f"The series {name}" if name else "The record that it saw"
+        years_of_zeros = record.survey_years[record.estimates == 0]
+        if not len(record.estimates):
+            sentences.append(
+                f" {subject} has no estimate yet. Let the rule return a limit, such as 0, when "
+                "`len(observed.survey_years)` is 0."
+            )
+        elif len(years_of_zeros):
+            sentences.append(
+                f" {subject} has a zero estimate in year {years_of_zeros[-1]}, whose CV is nan. "
+                "Let the rule keep only the surveys where `observed.estimates > 0`, and return a "
+                "limit, such as 0, if there are none."
+            )
+    return "".join(sentences)
 
 
 def apply(
@@ -172,11 +201,16 @@ def apply(
             pass  # Taking the replicates one at a time finds the one at fault.
     one_by_one = []
     for index, replicate in enumerate(replicates):
+        seen = observed.pick(index)
         try:
-            one_by_one.append(parse(rule(observed.pick(index))))
+            one_by_one.append(parse(rule(seen)))
         except (Exception, SystemExit) as error:
+            cause = f"{type(error).__name__}: {error}"
+            # The library's own errors have named their cause already.
+            if not isinstance(error, InputError | RunError) and (gaps := _gaps_in(seen)):
+                cause = f"{cause.rstrip('.')}.{gaps}"
             raise RunError(
                 f"The rule {name_of(rule)} failed in trial {trial}, replicate {replicate + 1}, "
-                f"year {observed.year}. {type(error).__name__}: {error}"
+                f"year {observed.year}. {cause}"
             ) from error
     return np.array(one_by_one)
