@@ -20,6 +20,12 @@ _HOW_ALLOWED = (
 )
 
 
+_AFTER_MISS = (
+    "5%, for a second try at minke CM in 2009, with the sex-ratio rule. It was found after seeing the "
+    "miss, so it is no test, and the first try stays in the count"
+)
+
+
 class _Reference(NamedTuple):
     """Our value for a case, and that of the IWC's program."""
 
@@ -32,16 +38,23 @@ def announced_limits() -> Result:
     """The statistic `announced_case_limit` by stock and year, with the announced value as published.
 
     `data/announced/README.md` says where the inputs come from. None was adjusted to fit.
+    `announced_case_limit_after_miss` is a second try at a case, which was found after seeing its miss.
     The statistics that begin `reference_` try the adjustments on cases from the IWC's program.
     """
     cases = read_published("announced/limits.csv")
-    keys = cases[["stock", "year"]].astype({"year": int}).assign(statistic="announced_case_limit")
+    is_second_try = cases["after_miss"] == "yes"
+    statistics = np.where(is_second_try, "announced_case_limit_after_miss", "announced_case_limit")
+    keys = cases[["stock", "year"]].astype({"year": int}).assign(statistic=statistics)
     is_pbr = cases["rule"].str.startswith("pbr")
     announced = keys.assign(
         published=cases["published"], allowance=(0.05 * cases["published"]).mask(is_pbr, 0.5)
     )
     result = Result(keys.assign(value=_our_limits(cases)))
-    result = with_comparison(result, announced, source=ANNOUNCED, allowance=_HOW_ALLOWED)
+    # Each has its own line in the counts, since they are allowed for in different words.
+    first_tries = announced[~is_second_try]
+    result = with_comparison(result, first_tries, source=ANNOUNCED, allowance=_HOW_ALLOWED)
+    second_tries = announced[is_second_try]
+    result = with_comparison(result, second_tries, source=ANNOUNCED, allowance=_AFTER_MISS)
 
     references = pd.DataFrame(_adjustments())
     result = result.extended(references.drop(columns="published"))
