@@ -6,7 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from whaletrials import DataWarning, InputError, announced_limits, catch_limit, cla
+from whaletrials import (
+    DataWarning,
+    InputError,
+    announced_limits,
+    catch_limit,
+    cla,
+    data_path,
+    validation,
+)
 from whaletrials.cli import main
 
 SURVEYS = pd.DataFrame(
@@ -117,3 +125,105 @@ def test_the_algorithm_is_phased_out_however_it_is_named(rule):
     found = catch_limit(CATCHES, SURVEYS, 2020, area="A", rule=rule)
     assert found.nominal > 0
     assert found.limit == pytest.approx(0.6 * found.nominal)
+
+
+def outgrowing(area="A"):
+    """A stock that grows by 4.5% a year under catches that the algorithm's model could not bear."""
+    years = np.arange(1970, 2015)
+    catches = pd.DataFrame({"year": years, "area": area, "catch": 500})
+    estimates = (4000 * 1.045 ** (years - 1970)).round()
+    return catches, pd.DataFrame({"year": years, "area": area, "estimate": estimates, "cv": 0.06})
+
+
+@pytest.mark.parametrize("rule", [None, "C(slope=3)", cla])
+def test_a_size_far_above_the_estimates_is_named_with_its_figures(rule):
+    size, share = catch_limit(*outgrowing(), area="A", rule=rule).warnings
+    assert "stock in A at 3" in size and "12.6 times the estimate of 27,744 in 2014" in size
+    assert "limit in A, 12," in share and "of the last estimate, 27,744 in 2014" in share
+
+
+def test_the_size_is_the_posterior_median_and_the_limit_stands(tmp_path, capsys):
+    catches, surveys = outgrowing()
+    found = catch_limit(catches, surveys)
+    assert found.limit == pytest.approx(12_054, abs=1)
+    size = float(found.warnings[0].split(" at ")[1].split()[0].replace(",", ""))
+    nodes = found.posterior
+    is_smaller = nodes["depletion"] * nodes["carrying_capacity"] < size
+    assert nodes.loc[is_smaller, "weight"].sum() == pytest.approx(0.5, abs=0.005)
+    assert set(found.warnings) <= set(found.result().warnings)
+
+    catches.to_csv(tmp_path / "c.csv", index=False)
+    surveys.to_csv(tmp_path / "s.csv", index=False)
+    words = ["limit", "--catches", str(tmp_path / "c.csv"), "--surveys", str(tmp_path / "s.csv")]
+    words += ["--year", "2015"]
+    assert main([*words, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["warnings"] == found.warnings
+    assert main(words) == 0
+    assert f"In doubt: {found.warnings[0]}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [({"area": "A,B"}, ["B"]), ({"area": "A,B", "cap": "A+B"}, ["B", "A+B"])],
+)
+def test_every_run_of_the_algorithm_is_checked(options, named):
+    catches, surveys = outgrowing("B")
+    quiet = surveys.assign(area="A", estimate=1000, cv=0.3)
+    catches = pd.concat([catches.assign(area="A", catch=1), catches])
+    found = catch_limit(catches, pd.concat([quiet, surveys]), **options)
+    sizes = [text for text in found.warnings if "puts the stock" in text]
+    assert [text.split(" in ")[1].split()[0] for text in sizes] == named
+
+
+def test_a_size_far_below_the_estimates_is_named_and_a_usual_one_is_not():
+    assert limit(area="A").warnings == []
+    vague = pd.DataFrame({"year": [2014], "estimate": [50_000], "cv": [0.8]})
+    (warning,) = catch_limit(CATCHES[CATCHES["area"] == "A"], vague).warnings
+    assert "which is only" in warning and "50,000 in 2014" in warning
+
+
+def test_one_stray_estimate_does_not_put_the_size_in_doubt():
+    surveys = pd.DataFrame(
+        {"year": [2000, 2005, 2010], "estimate": [9000, 9000, 1500], "cv": [0.1, 0.1, 0.9]}
+    )
+    warnings = catch_limit(CATCHES[CATCHES["area"] == "A"], surveys).warnings
+    assert not any("puts the stock" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(
+    ("options", "catch", "shares"),
+    [
+        ({"area": "A,B"}, 49, []),
+        ({"area": "A,B"}, 51, ["in B, 51 a year, is 5.1%"]),
+        ({"area": "A", "cap": "A"}, 300, ["in A, 300 a year, is 10.0%"]),
+        ({"area": "A", "cap": "A+B"}, 300, ["in A, 300 a year", "in A+B, 300 a year, is 7.5%"]),
+        ({"cascade": "A,B"}, 160, ["in B, "]),  # B's share follows its larger estimate of 2003.
+    ],
+)
+def test_a_limit_over_a_twentieth_of_the_last_estimate_is_named(options, catch, shares):
+    warnings = limit(rule=lambda observed: catch, **options).warnings
+    assert len(warnings) == len(shares)
+    assert all(share in warning for share, warning in zip(shares, warnings, strict=True))
+
+
+def test_a_limit_after_a_survey_that_found_nothing_is_named():
+    surveys = pd.DataFrame(
+        {"year": [2005, 2010], "estimate": [900, 0], "cv": [0.2, None], "zero_multiplier": 40}
+    )
+    assert catch_limit(None, surveys, rule="constant_catch(catch=1)").warnings == []
+    (warning,) = catch_limit(None, surveys, rule="constant_catch(catch=3)").warnings
+    assert "in 2010, found no whales" in warning
+
+
+def test_the_second_try_at_jan_mayen_uses_the_bundled_sexes_and_is_counted_apart():
+    catches = pd.read_csv(data_path("na_minke/catches.csv"))
+    recent = catches.query("area == 'CM' and 2004 <= year <= 2008").groupby("sex")["catch"].sum()
+    result = announced_limits()
+    rows = result.statistics.query("stock == 'Minke CM' and year == 2009")
+    first, second = rows["value"]
+    assert second == pytest.approx(first * 0.5 * recent.sum() / recent["female"])
+    assert rows["published"].tolist() == [135, 135]
+
+    counts = validation.agreement(result).query("Source == 'Announced by managers'")
+    assert counts["Compared"].tolist() == [12, 1]
+    assert "after seeing the miss" in counts["Allowance"].iloc[1]

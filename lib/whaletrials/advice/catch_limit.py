@@ -61,7 +61,7 @@ class CatchLimit:
 
     @property
     def warnings(self) -> list[str]:
-        """Any doubts about what the tables mean, or about the rule's settings."""
+        """Any doubts about what the tables mean, the rule's settings, or how the limit fits its data."""
         about_tables = [text for reading in self.readings for text in reading.warnings]
         return [*about_tables, *self._doubts]
 

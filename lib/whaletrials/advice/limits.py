@@ -1,6 +1,6 @@
 """Real limits, for one area or several, by the same `Management` that the trials test."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from whaletrials.advice.area_data import AreaData
 from whaletrials.advice.areas import UNNAMED, area_plan
 from whaletrials.advice.catch_limit import CatchLimit
-from whaletrials.advice.nominal import Nominal, precise_limit, precision_of
+from whaletrials.advice.checks import share_warnings, size_warnings
+from whaletrials.advice.nominal import Nominal, precise_limit, precision_of, rough_posterior
 from whaletrials.errors import InputError, Names, check_flag, check_number, check_whole
 from whaletrials.files.choices import Source
 from whaletrials.rules.cla import Tuning, cla, is_tuning, named_tuning
@@ -175,6 +176,9 @@ def _decided(
     if first_run.remark and first_run.converged:
         remarks.append(first_run.remark)
 
+    doubts = implausible_settings([manager.rule])
+    doubts += _checked_against_data(manager, data=data, tuning=tuning, cla_runs=cla_runs)
+
     groups = manager.variant.groups
     return CatchLimit(
         year=data.year,
@@ -192,9 +196,46 @@ def _decided(
         remarks=tuple(remarks),
         readings=data.readings,
         cycle=pd.DataFrame(yearly_limits, index=manager.years, columns=labels).rename_axis("year"),
-        _doubts=tuple(implausible_settings([manager.rule])),
+        _doubts=tuple(doubts),
         _rule=lambda observed: _limit_for(manager.rule, observed),
     )
+
+
+def _checked_against_data(
+    manager: Management, *, data: AreaData, tuning: Tuning, cla_runs: list[Nominal]
+) -> list[str]:
+    """The warnings for each run of the rule, and for each Small Area's share of a cascaded limit."""
+    is_cla_as_rule = bare(manager.rule) is cla
+    if is_cla_as_rule:
+        tuning = _tuning_of(manager.rule)
+
+    warnings = []
+    # This is the order in which the manager ran the rule.
+    runs = [*map(combined, manager.variant.groups), *manager.variant.medium_areas]
+    for number, areas in enumerate(runs):
+        if set(areas) in map(set, runs[:number]):
+            continue
+        observed = data.record(areas).observed(data.year).pick(0)
+        name = "+".join(areas)
+        if observed.estimates.any() and (cla_runs or is_cla_as_rule):
+            run = cla_runs[number] if cla_runs else rough_posterior(observed, tuning)
+            warnings += size_warnings(run.size, observed, max_bias=tuning.max_bias, area=name)
+        limit = cla_runs[number].limit if cla_runs else _limit_for(manager.rule, observed)
+        warnings += share_warnings(limit, observed, area=name)
+
+    for small_area, assessed in manager.assessed.items():
+        if small_area.areas != assessed.assessed_with:
+            observed = data.record(small_area.areas).observed(data.year).pick(0)
+            name = "+".join(small_area.areas)
+            warnings += share_warnings(assessed.nominal[0], observed, area=name)
+    return warnings
+
+
+def _tuning_of(rule: Rule) -> Tuning:
+    """The tuning of the function `cla`, with whatever settings it was given."""
+    settings = getattr(rule, "keywords", {})
+    names = {field.name for field in fields(Tuning)}
+    return Tuning(**{name: value for name, value in settings.items() if name in names})
 
 
 def _limit_for(rule: Rule, observed: Observed) -> float:
