@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import log_ndtr
 
 from whaletrials import Observed, Tuning, catch_limit, cla
+from whaletrials.advice.nominal import precise_limit
 from whaletrials.errors import RunError
 from whaletrials.rules.cla import TUNINGS
 from whaletrials.rules.cla_integration import difficult_limit, nominal_limits
@@ -112,6 +113,16 @@ def test_a_real_limit_is_found_for_a_difficult_record():
     assert found.converged
     wanted = plain_limit(seen, Tuning(), capacities, productivities)
     assert found.nominal == pytest.approx(wanted, rel=0.005)
+
+
+def test_a_real_limit_whose_grid_stops_short_of_the_peak_says_what_it_should_be():
+    years = np.arange(-60, 0, 2)
+    seen = record([100] * 60, years, 10_000 * np.exp(0.02 * years), 0.03)
+    with pytest.warns(RuntimeWarning, match="safer method gives"):
+        found = precise_limit(seen, Tuning(refinements=2))
+    assert not found.converged
+    stated = float(found.remark.split()[-1].strip(".").replace(",", ""))
+    assert stated == pytest.approx(plain_limit(seen, Tuning(), (5e3, 1e8), (0, 0.05)), rel=0.01)
 
 
 def test_a_difficult_replicate_leaves_the_others_as_they_are():

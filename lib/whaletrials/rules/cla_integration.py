@@ -48,6 +48,7 @@ class Refined(NamedTuple):
     error: float  # Its change at the last refinement.
     converged: bool
     grid: PosteriorGrid
+    second_opinion: float | None = None  # The safer method's limit, if it was tried and disagrees.
 
 
 class _Method(NamedTuple):
@@ -178,6 +179,13 @@ def refined_limit(observed: Observed, tuning: "Tuning", precision: Array | None 
     refined = _refine(observed, tuning, precision, _USUAL)
     if np.isnan(refined.limit):
         refined = _refine(observed, tuning, precision, _DIFFICULT)
+    elif _stops_short(refined.grid) or tuning.min_depletion > 0 or tuning.max_depletion < 1:
+        # Every grid may have missed the same peak, or lost a narrow prior's mass in rounding. Their
+        # agreement would then prove nothing.
+        roughly = replace(tuning, tolerance=_TRIAL_TOLERANCE)
+        safer = _refine(observed, roughly, precision, _DIFFICULT_IN_TRIAL)
+        if abs(safer.limit - refined.limit) > _MOST_TRIAL_ERROR * safer.limit + safer.error:
+            refined = refined._replace(converged=False, second_opinion=safer.limit)
     if np.isnan(refined.limit):
         raise _cannot_compute(observed, refined)
     return refined
@@ -269,6 +277,13 @@ def _on_grid(
         if grid.counts.all():  # Every lane was finished, so more room would change nothing.
             break
     return float(limit), grid
+
+
+def _stops_short(grid: PosteriorGrid) -> bool:
+    """Whether the likelihood is still rising with K where some lane ends."""
+    lanes = np.arange(len(grid.prior))
+    last = grid.counts.astype(int) - 1
+    return bool((grid.exponent[last, lanes] > grid.exponent[last - 1, lanes]).any())
 
 
 def _unresolved(grid: PosteriorGrid) -> float:

@@ -31,9 +31,8 @@ _MOST_NEWTON_STEPS = 5000
 _FAR = 1e9
 _QUICKENING = 5.0  # A stride may be longer than the last by this share, for each unit of the step.
 _LONGEST_STRIDE = 10.0  # For each unit of the step.
-_HEADROOM = (
-    2.0  # In log-likelihood. It leaves the nodes just outside a prior fit to interpolate from.
-)
+# In log-likelihood. It leaves the nodes just outside a prior fit to interpolate from.
+_HEADROOM = 2.0
 
 
 class Priors(NamedTuple):
