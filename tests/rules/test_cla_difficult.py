@@ -102,6 +102,28 @@ def test_surveys_that_contradict_the_prior_on_depletion():
     wanted = plain_limit(seen, tuning, capacities=(480, 601), productivities=(0, 0.006))
     assert difficult_limit(seen, tuning) == pytest.approx(wanted, rel=0.03)
 
+    years = np.arange(-30, 0)
+    collapsing = record([100] * 30, years, 100 - 100 * years, 0.03)
+    tuning = Tuning(min_depletion=0.7)
+    wanted = plain_limit(collapsing, tuning, capacities=(4000, 12_000), productivities=(0, 0.05))
+    assert difficult_limit(collapsing, tuning) == pytest.approx(wanted, rel=0.03)
+
+
+def test_few_lanes_serve_when_the_size_is_known_sharply():
+    seen, capacities, productivities = DIFFICULT[
+        "a size known so well that each lane has one catch"
+    ]
+    tuning = Tuning(probability=0.45, refinements=1)
+    wanted = plain_limit(seen, tuning, capacities, productivities)
+    assert difficult_limit(seen, tuning) == pytest.approx(wanted, rel=0.01)
+
+
+def test_a_productivity_below_every_usual_lane_is_found():
+    seen = record([2] * 30, [-1], 30_000, 0.002)
+    tuning = Tuning(max_depletion=0.9)
+    wanted = plain_limit(seen, tuning, capacities=(599.9, 600.0001), productivities=(0, 8e-6))
+    assert difficult_limit(seen, tuning) == pytest.approx(wanted, rel=0.03)
+
 
 def test_a_real_limit_is_found_for_a_difficult_record():
     seen, capacities, productivities = DIFFICULT["a peak in K far beyond the estimates"]

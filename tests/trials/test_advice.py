@@ -171,7 +171,7 @@ def test_every_run_of_the_algorithm_is_checked(options, named):
     quiet = surveys.assign(area="A", estimate=1000, cv=0.3)
     catches = pd.concat([catches.assign(area="A", catch=1), catches])
     found = catch_limit(catches, pd.concat([quiet, surveys]), **options)
-    sizes = [text for text in found.warnings if "puts the stock" in text]
+    sizes = [text for text in found.warnings if "times the estimate" in text]
     assert [text.split(" in ")[1].split()[0] for text in sizes] == named
 
 
