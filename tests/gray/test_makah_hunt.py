@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import whaletrials as wt
 from whaletrials.rules import makah
+from whaletrials.studies.gray.makah_hunt.review import with_later_surveys
 from whaletrials.studies.gray.pcfg import run
 from whaletrials.studies.gray.pcfg.plans import Plan
 from whaletrials.studies.gray.pcfg.triggers import GROUNDS, Triggers
@@ -168,3 +170,27 @@ def test_only_a_strike_that_misses_the_pcfg_can_be_on_a_western_whale():
     expected = 1 - (north / (north + 199)).prod("year").mean()
     found = result.value("chance_western_strike_first_decade")
     assert found == pytest.approx(float(expected), rel=0.02)
+
+
+def test_a_later_estimate_is_outside_the_old_futures_only_if_no_trial_holds_it():
+    # The stock stays at 1,000 in one trial and at 2,000 in the other. 1,500 is four CVs from the first,
+    # and three from the second.
+    sizes = np.multiply.outer([1000.0, 2000.0], np.ones((1, 2, 2, 2))) * [[[1]], [[0]]]
+    data = xr.Dataset(
+        {
+            "replicate_size": (["trial", "variant", "stock", "year", "replicate"], sizes),
+            "parameters": (["parameter", "replicate"], np.zeros((2, 2))),
+        },
+        coords={
+            "trial": ["low", "high"],
+            "variant": ["1"],
+            "stock": ["north", "PCFG"],
+            "year": [2015, 2020],
+            "parameter": ["extra_cv_north", "extra_cv_pcfg"],
+        },
+    )
+    later = pd.DataFrame(
+        {"area": "shore", "year": [2015, 2020], "estimate": [1000, 1500], "cv": 0.1}
+    )
+    review = with_later_surveys(wt.Result(pd.DataFrame(), data), later)
+    assert review.frame("outside").to_numpy().tolist() == [["shore", 2020]]

@@ -137,14 +137,14 @@ def test_a_real_limit_is_found_for_a_difficult_record():
     assert found.nominal == pytest.approx(wanted, rel=0.005)
 
 
-def test_a_real_limit_whose_grid_stops_short_of_the_peak_says_what_it_should_be():
+def test_a_limit_is_right_though_its_usual_grid_stops_short_of_the_peak():
     years = np.arange(-60, 0, 2)
     seen = record([100] * 60, years, 10_000 * np.exp(0.02 * years), 0.03)
-    with pytest.warns(RuntimeWarning, match="safer method gives"):
-        found = precise_limit(seen, Tuning(refinements=2))
-    assert not found.converged
-    stated = float(found.remark.split()[-1].strip(".").replace(",", ""))
-    assert stated == pytest.approx(plain_limit(seen, Tuning(), (5e3, 1e8), (0, 0.05)), rel=0.01)
+    found = precise_limit(seen, Tuning(tolerance=2e-3))
+    assert found.converged
+    right = plain_limit(seen, Tuning(), (5e3, 1e8), (0, 0.05))
+    assert found.limit == pytest.approx(right, rel=0.01)
+    assert cla(seen) == pytest.approx(right, rel=0.02)
 
 
 def test_a_difficult_replicate_leaves_the_others_as_they_are():

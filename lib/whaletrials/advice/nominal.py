@@ -64,11 +64,6 @@ def precise_limit(observed: Observed, tuning: Tuning, precision: Array | None = 
             "The integration did not converge: its last refinement moved the limit by "
             f"{refined.error:.2g}."
         )
-        if refined.second_opinion is not None:
-            remark = (
-                f"The integration did not converge: it gives {refined.limit:,.6g}, but a slower, safer "
-                f"method gives {refined.second_opinion:,.6g}."
-            )
         warnings.warn(remark, RuntimeWarning, stacklevel=2)
     # The control law gives no catch just where the stock is protected.
     protected, _ = probability_below(0.0, tuning.settings(FIRST_STEP), refined.grid)

@@ -17,6 +17,7 @@ from whaletrials.rules.cla_posterior import (
     Priors,
     accumulate,
     keep_to_prior,
+    last_rise,
     march,
     march_closely,
     masses,
@@ -35,6 +36,9 @@ _MOST_UNRESOLVED = 1e-3  # As a share of the posterior.
 # On a usual record, a trial's coarse grid is often within the first of these, and seldom beyond the second.
 _TRIAL_TOLERANCE = 2e-3
 _MOST_TRIAL_ERROR = 1e-2
+# A lane that ends with its log-likelihood rising by this much for each unit of the step has stopped short of
+# a peak. In the standard trials and the fin whale's, the steepest is about 3, and does no harm.
+_STEEP_RISE = 5.0
 _MOST_NARROWINGS = 6
 _RULED_OUT = 1e-12  # As a share of the posterior, in one lane.
 _PASSES = 4  # At most, over the grid of a difficult record.
@@ -48,7 +52,6 @@ class Refined(NamedTuple):
     error: float  # Its change at the last refinement.
     converged: bool
     grid: PosteriorGrid
-    second_opinion: float | None = None  # The safer method's limit, if it was tried and disagrees.
 
 
 class _Method(NamedTuple):
@@ -145,7 +148,7 @@ def _assess(  # noqa: PLR0917 (numba has no keyword-only parameters)
             limits[replicate] = _assess_closely(evidence, priors, grid, passes)
             continue
         top = march(evidence, priors, grid)
-        if np.isnan(top):
+        if np.isnan(top) or last_rise(grid) > _STEEP_RISE * priors.step:
             limits[replicate] = np.nan
         else:
             accumulate(grid, top)
@@ -179,13 +182,13 @@ def refined_limit(observed: Observed, tuning: "Tuning", precision: Array | None 
     refined = _refine(observed, tuning, precision, _USUAL)
     if np.isnan(refined.limit):
         refined = _refine(observed, tuning, precision, _DIFFICULT)
-    elif _stops_short(refined.grid) or tuning.min_depletion > 0 or tuning.max_depletion < 1:
+    elif last_rise(refined.grid) > 0 or tuning.min_depletion > 0 or tuning.max_depletion < 1:
         # Every grid may have missed the same peak, or lost a narrow prior's mass in rounding. Their
         # agreement would then prove nothing.
         roughly = replace(tuning, tolerance=_TRIAL_TOLERANCE)
         safer = _refine(observed, roughly, precision, _DIFFICULT_IN_TRIAL)
         if abs(safer.limit - refined.limit) > _MOST_TRIAL_ERROR * safer.limit + safer.error:
-            refined = refined._replace(converged=False, second_opinion=safer.limit)
+            refined = _refine(observed, tuning, precision, _DIFFICULT)
     if np.isnan(refined.limit):
         raise _cannot_compute(observed, refined)
     return refined
@@ -277,13 +280,6 @@ def _on_grid(
         if grid.counts.all():  # Every lane was finished, so more room would change nothing.
             break
     return float(limit), grid
-
-
-def _stops_short(grid: PosteriorGrid) -> bool:
-    """Whether the likelihood is still rising with K where some lane ends."""
-    lanes = np.arange(len(grid.prior))
-    last = grid.counts.astype(int) - 1
-    return bool((grid.exponent[last, lanes] > grid.exponent[last - 1, lanes]).any())
 
 
 def _unresolved(grid: PosteriorGrid) -> float:

@@ -289,6 +289,16 @@ def march(data: Evidence, priors: Priors, grid: PosteriorGrid) -> float:
     return top
 
 
+@step
+def last_rise(grid: PosteriorGrid) -> float:
+    """The most that the exponent rises over the last step of any lane of a marched `grid`."""
+    rise = -np.inf
+    for lane in range(len(grid.prior)):
+        last = int(grid.counts[lane]) - 1
+        rise = max(rise, grid.exponent[last, lane] - grid.exponent[last - 1, lane])
+    return rise
+
+
 @inline
 def _beyond_the_data(data: Evidence, priors: Priors) -> float:
     """A K so far above the catches and the estimates that the posterior beyond it only falls."""
