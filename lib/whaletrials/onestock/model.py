@@ -20,6 +20,7 @@ from whaletrials.files.reading import Reading
 from whaletrials.fitting.gaussian import gaussian_misfit
 from whaletrials.numerics.kernel import Array
 from whaletrials.onestock.priors import Prior
+from whaletrials.onestock.ridge import Solved, capacity_through_size
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.logistic import LogisticStock, shape_for
 from whaletrials.population.single_stock import ONE_PLUS, Stock
@@ -145,7 +146,11 @@ class Assessment:
         return drawn
 
     def derive(self, points: Array) -> Arrays:
-        """Every parameter, from points[free parameter, draw]. K is nan where none gives the recent size."""
+        """Every parameter, from points[free parameter, draw], and the `log_prior` of each point.
+
+        Under a prior on K, the first coordinate places the size at a survey, as `ridge` explains.
+        Under a prior on a recent size, K is nan where none gives that size.
+        """
         draws = points.shape[1]
         cube = np.full((len(self.priors), draws), 0.5)
         cube[[list(self.priors).index(name) for name in self.free]] = points[: len(self.free)]
@@ -160,8 +165,13 @@ class Assessment:
         else:
             for name, spline in self._density_dependence.items():
                 drawn[name] = spline.ev(drawn["msyr"], drawn["msyl"])
+        drawn["log_prior"] = np.zeros(draws)
         if "recent_size" in drawn:
             drawn["carrying_capacity"] = self._capacity(drawn)
+        elif not self.size_prior.is_fixed:
+            solved = self._capacity_through_size(drawn, positions=cube[0])
+            drawn["carrying_capacity"] = solved.capacity
+            drawn["log_prior"] = solved.log_prior
         return drawn
 
     def removals(self, drawn: Arrays) -> Array:
@@ -276,18 +286,35 @@ class Assessment:
             depletion=drawn["initial_depletion"],
         )
 
+    def _tried(
+        self, drawn: Arrays, draws: Array, capacity: Array, removals: Array
+    ) -> Stock | LogisticStock:
+        """The stock of some of the `draws`, with this `capacity`, after the removals[year, draw]."""
+        trying = {name: values[draws] for name, values in drawn.items()}
+        trying["carrying_capacity"] = capacity
+        stock = self._new_stock(trying, years=len(removals))
+        stock.advance(0, len(removals), removals[:, draws])
+        return stock
+
+    def _capacity_through_size(self, drawn: Arrays, positions: Array) -> Solved:
+        """K, by way of the size at the smallest estimate. That is where a change in K shows most."""
+        surveys = self._series[0]
+        year = surveys.years[surveys.estimates.argmin()]
+        removals = self.removals(drawn)[: year - self.years.start]
+
+        def size_at(capacity: Array, draws: Array) -> Array:
+            return self._tried(drawn, draws, capacity, removals).sizes[ONE_PLUS, -1]
+
+        return capacity_through_size(positions, prior=self.size_prior, size_at=size_at)
+
     def _capacity(self, drawn: Arrays) -> Array:
         """The K that gives each recent size, or nan."""
-        years = self.recent_year - self.years.start
         target = drawn["recent_size"]
-        removals = self.removals(drawn)[:years]
+        removals = self.removals(drawn)[: self.recent_year - self.years.start]
 
         def miss(capacity: Array, draws: Array) -> Array:
             """How far these draws end from their targets, on a scale like that of a logarithm."""
-            trying = {name: values[draws] for name, values in drawn.items()}
-            trying["carrying_capacity"] = capacity
-            stock = self._new_stock(trying, years)
-            stock.advance(0, years, removals[:, draws])
+            stock = self._tried(drawn, draws, capacity, removals)
             # Catch that is not there counts as negative whales, so that the miss still rises with K.
             shortfall = (removals[:, draws] - stock.catches).sum(axis=0)
             size = np.where(shortfall > 0, -shortfall, stock.sizes[ONE_PLUS, -1])
@@ -299,7 +326,7 @@ class Assessment:
             miss,
             (too_small, too_large),
             args=(np.arange(len(target)),),
-            tolerances={"fatol": _CLOSE_ENOUGH, "xrtol": 1e-13},
+            tolerances={"fatol": _CLOSE_ENOUGH, "xrtol": 1e-15},
         )
         return np.where(abs(root.f_x) <= 10 * _CLOSE_ENOUGH, root.x, np.nan)
 

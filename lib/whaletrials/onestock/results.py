@@ -15,9 +15,18 @@ from whaletrials.errors import (
     check_whole,
 )
 from whaletrials.fitting.diagnostics import prior_notes, with_fit_check
-from whaletrials.fitting.posterior import interleaved, sampler_statistics, sampling_of, stuck
+from whaletrials.fitting.posterior import interleaved, sampler_statistics
 from whaletrials.numerics.kernel import Array
-from whaletrials.onestock.conditioning import PARTICLES, RUNS, posterior, status, with_other_prior
+from whaletrials.onestock.conditioning import (
+    PARTICLES,
+    RUNS,
+    posterior,
+    prior_in_words,
+    prior_quantiles,
+    sampler_warnings,
+    status,
+    with_other_prior,
+)
 from whaletrials.onestock.model import Assessment
 from whaletrials.onestock.projection import Outlook, projections, replacement_catches
 from whaletrials.onestock.trend import trend
@@ -126,11 +135,10 @@ def run(
     data = data.assign({name: ("draw", values) for name, values in quantities.items()})
     result = Result(pd.DataFrame(rows).reindex(columns=columns), data)
 
-    warnings = [*problem.doubts, *implausible_settings(rules.values()), *stuck(runs)]
+    warnings = [*problem.doubts, *implausible_settings(rules.values())]
+    warnings += sampler_warnings(problem, runs, fit=f"the fit under the {prior_in_words(problem)}")
     result = result.extended(warnings=warnings).with_readings(problem.readings)
-    points = np.hstack([sampling_of(run).points for run in runs])
-    # With nothing free, the sampler still has one coordinate.
-    quantiles = dict(zip(problem.free, points, strict=False))
+    quantiles = prior_quantiles(problem, runs)
     result = with_fit_check(result, problem.residuals(drawn), notes=prior_notes(quantiles))
     return with_other_prior(result, problem, seed)
 
