@@ -16,11 +16,10 @@ from whaletrials.running.tasks import run_tasks
 from whaletrials.trials.statistics import Rows, row, summarise
 
 RUNS = 8
-PARTICLES = (
-    496  # 500 would be padded to 512 lanes, at which the model with ages is five times slower.
-)
+# Not 500: that is padded to 512 lanes, at which the model with ages runs several times slower.
+PARTICLES = 496
 _OTHER_PARTICLES = 240  # Under the other prior, which serves only for comparison.
-_MOVES = 5
+_MOVES = 8  # With 5, the draws lag behind a posterior that lies in a corner of its priors.
 _IN_WORDS = {"carrying_capacity": "K", "recent_size": "a recent size"}
 # The choice of prior matters if it moves a median by more than this.
 _DEPLETION_THAT_MATTERS = 0.05

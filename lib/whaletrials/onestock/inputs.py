@@ -45,7 +45,7 @@ def assessment(  # noqa: PLR0917 (released)
     all the catches for K.
 
     Args:
-        catches: a table of the whales caught each year, each as one number or as a range.
+        catches: a table of the whales landed each year, each as one number or as a range.
         surveys: a table of estimates of the whales aged 1+, with their CVs.
         life: the rates by age. The logistic model does not use them.
         msyr: the prior on the share of the stock that is taken each year at its largest yield.

@@ -66,7 +66,7 @@ class Assessment:
 
     Attributes:
         years: of the history. Management begins at its end.
-        ranges: by series of catches, [(low, high), year] in whales.
+        ranges: by series of catches, [(low, high), year] in landed whales.
         surveys: the estimates, zeros among them.
         covariance: of the logarithms of the positive estimates, if they are not independent.
         indices: the series of relative abundance.
@@ -112,10 +112,36 @@ class Assessment:
         return self.priors[self.size_parameter]
 
     @property
+    def middle_msyl(self) -> float:
+        """MSYL as a share of K, or the middle of its prior."""
+        if "msyl" in self.constants:
+            return self.constants["msyl"]
+        return (self.priors["msyl"].first + self.priors["msyl"].second) / 2
+
+    @property
     def catches(self) -> Array:
-        """[year]: the catches as managers know them, with every prior at its middle."""
+        """[year]: the whales landed, as managers know them. A range is taken at its middle."""
+        middles = [low_and_high.mean(axis=0) for low_and_high in self.ranges.values()]
+        return sum(middles, start=np.zeros(len(self.years)))
+
+    @property
+    def deaths(self) -> Array:
+        """[year]: the whales that those catches killed, with each multiplier at its prior's mean."""
         middle = self.parameters(np.full((len(self.priors), 1), 0.5))
         return self.removals(middle)[:, 0]
+
+    @property
+    def has_multipliers(self) -> bool:
+        """Whether any series of catches has a multiplier, so that deaths may differ from catches."""
+        return any(f"multiplier_{name}" in self.priors for name in self.ranges)
+
+    @property
+    def latest_series(self) -> list[str]:
+        """The series of the latest year with a catch. If nothing was ever caught, all of them."""
+        if not self.catches.any():
+            return list(self.ranges)
+        latest = np.flatnonzero(self.catches)[-1]
+        return [name for name, (_, high) in self.ranges.items() if high[latest] > 0]
 
     @property
     def prior_table(self) -> pd.DataFrame:
@@ -180,10 +206,25 @@ class Assessment:
         `drawn` may have a multiplier m for a series, and the position θ within the ranges.
         """
         total = np.zeros((len(self.years), len(drawn["msyl"])))
-        for name, (low, high) in self.ranges.items():
-            landed = low[:, None] + np.outer(high - low, drawn.get("catch_position", 0.0))
-            total += landed * drawn.get(f"multiplier_{name}", 1.0)
+        for name in self.ranges:
+            total += self._landed(name, drawn) * drawn.get(f"multiplier_{name}", 1.0)
         return total
+
+    def future_multiplier(self, drawn: Arrays) -> Array:
+        """The whales that will die for each one that is landed, in what was `drawn`.
+
+        It is the multiplier of the latest catches: the deaths of that year over its landings.
+        If nothing was ever caught, every series counts alike.
+        """
+        ones = np.ones(len(drawn["msyl"]))
+        if not self.has_multipliers:
+            return ones
+        if not self.catches.any():
+            multipliers = [drawn.get(f"multiplier_{name}", ones) for name in self.ranges]
+            return np.mean(multipliers, axis=0)
+        latest = np.flatnonzero(self.catches)[-1]
+        landed = sum(self._landed(name, drawn)[latest] for name in self.ranges)
+        return self.removals(drawn)[latest] / landed
 
     def stock(self, drawn: Arrays, more_years: int = 0) -> Stock | LogisticStock:
         """The stock that was `drawn`, taken through the history, with room for `more_years`."""
@@ -267,6 +308,11 @@ class Assessment:
             "growth_rate": RectBivariateSpline(rates, levels, growth_rate),
         }
 
+    def _landed(self, series: str, drawn: Arrays) -> Array:
+        """[year, draw]: the whales landed in one series, low + θ (high - low)."""
+        low, high = self.ranges[series]
+        return low[:, None] + np.outer(high - low, drawn.get("catch_position", 0.0))
+
     def _new_stock(self, drawn: Arrays, years: int) -> Stock | LogisticStock:
         if self.productivity is None:
             return LogisticStock(
@@ -297,13 +343,13 @@ class Assessment:
         return stock
 
     def _capacity_through_size(self, drawn: Arrays, positions: Array) -> Solved:
-        """K, by way of the size at the smallest estimate. That is where a change in K shows most."""
-        surveys = self._series[0]
-        year = surveys.years[surveys.estimates.argmin()]
-        removals = self.removals(drawn)[: year - self.years.start]
+        """K, by way of the least size in any year of a survey or an index. There K shows most."""
+        observed = np.union1d(self.surveys["year"], self.indices["year"]) - self.years.start
+        removals = self.removals(drawn)[: observed.max()]
 
         def size_at(capacity: Array, draws: Array) -> Array:
-            return self._tried(drawn, draws, capacity, removals).sizes[ONE_PLUS, -1]
+            stock = self._tried(drawn, draws, capacity, removals)
+            return stock.sizes[ONE_PLUS, observed].min(axis=0)
 
         return capacity_through_size(positions, prior=self.size_prior, size_at=size_at)
 

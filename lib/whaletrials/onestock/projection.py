@@ -1,4 +1,7 @@
-"""The future of one stock: each draw from its posterior under a rule, or under a constant catch."""
+"""The future of one stock: each draw from its posterior under a rule, or under a constant catch.
+
+A catch is landed whales, as in the user's table. Deaths are the catch times the draw's multiplier.
+"""
 
 from dataclasses import dataclass
 
@@ -16,6 +19,7 @@ from whaletrials.trials.need import need_statistics
 from whaletrials.trials.record import past_estimates
 
 _BATCH = 200
+_LEAST_MULTIPLIER = 1e-6  # A wide prior can give 0, under which any catch would let the stock grow.
 _OF_NEED = ("need_satisfaction", "mean_need_satisfaction", "need_met_share", "shortfall_length")
 
 
@@ -26,7 +30,7 @@ class Outlook:
     Attributes:
         monitoring: how the stock is surveyed, and how often its limit is set.
         years: of management.
-        need: the most whales that are taken in a year. It is infinite for a commercial hunt.
+        need: the most whales that are landed in a year. It is infinite for a commercial hunt.
     """
 
     monitoring: Monitoring
@@ -69,18 +73,19 @@ def _project(
     now = len(problem.years)  # The first year of management, counted from the first of the history.
     first_year = problem.years.stop
     stock = problem.stock(drawn, more_years=outlook.years)
-    outlook.monitoring.manage(
+    catch = outlook.monitoring.manage(
         stock,
         rule,
         futures,
         years=range(first_year, first_year + outlook.years),
-        first_survey=first_year,
+        first_survey=first_year + outlook.monitoring.years_to_first_survey,
         surveys=past_estimates(problem.surveys, first_limit=first_year),
         past_catches=problem.catches,
         most=outlook.need,
+        multiplier=problem.future_multiplier(drawn),
     )
     depletion = stock.sizes[MATURE, now:] / stock.pristine[MATURE]
-    catch = stock.catches[now:]
+    deaths = stock.catches[now:]
     outcome = {
         "depletion": depletion,
         "catch": catch,
@@ -88,6 +93,8 @@ def _project(
         "lowest_depletion": depletion.min(axis=0),
         "total_catch": catch.sum(axis=0),
         "mean_catch": catch.mean(axis=0),
+        "total_deaths": deaths.sum(axis=0),
+        "mean_deaths": deaths.mean(axis=0),
     }
     if not np.isfinite(outlook.need):
         return outcome
@@ -105,7 +112,9 @@ def _project(
 
 
 def replacement_catches(problem: Assessment, drawn: Arrays, years: int) -> Arrays:
-    """The constant `catch` that leaves each draw's stock as large after some time as it is now.
+    """The constant yearly `deaths` that leave each draw's stock as large after some time as it is now.
+
+    With them comes the `catch`, in landed whales, that kills so many.
 
     Args:
         problem: the stock.
@@ -117,13 +126,14 @@ def replacement_catches(problem: Assessment, drawn: Arrays, years: int) -> Array
     lets_it_grow = np.zeros_like(size_now)
     too_much = size_now / 2
     for _ in range(18):  # Bisection.
-        catch = (lets_it_grow + too_much) / 2
+        deaths = (lets_it_grow + too_much) / 2
         stock = problem.stock(drawn, more_years=years)
-        stock.advance(now, now + years, catch)
+        stock.advance(now, now + years, deaths)
         grows = stock.sizes[ONE_PLUS, -1] > size_now
-        lets_it_grow = np.where(grows, catch, lets_it_grow)
-        too_much = np.where(grows, too_much, catch)
-    return {"catch": lets_it_grow}
+        lets_it_grow = np.where(grows, deaths, lets_it_grow)
+        too_much = np.where(grows, too_much, deaths)
+    multiplier = np.maximum(problem.future_multiplier(drawn), _LEAST_MULTIPLIER)
+    return {"deaths": lets_it_grow, "catch": lets_it_grow / multiplier}
 
 
 def are_constant(rules: dict[str, Rule]) -> bool:

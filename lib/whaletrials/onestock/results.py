@@ -13,6 +13,7 @@ from whaletrials.errors import (
     check_number,
     check_replicates,
     check_whole,
+    listed,
 )
 from whaletrials.fitting.diagnostics import prior_notes, with_fit_check
 from whaletrials.fitting.posterior import interleaved, sampler_statistics
@@ -69,7 +70,7 @@ def check(
         replicates: the number of futures for each rule.
         years: of management.
         rules: by label.
-        need: the most whales that are taken in a year, for a subsistence hunt.
+        need: the most whales that are landed in a year, for a subsistence hunt.
         growth_probability: the chance with which the largest constant catch must let the stock grow.
         growth_years: the years over which it must.
     """
@@ -100,6 +101,8 @@ def run(
     """Condition, and then try each rule on the same draws and futures.
 
     The statistics that begin `other_prior_` are under the prior on size that was not chosen.
+    Catches, limits and need are landed whales, and the statistics of `deaths` add those struck and lost.
+    A rule is `safe` if its `final_depletion_p5` is at least `safe_depletion`, the middle of MSYL's prior.
 
     Args:
         problem: from `assessment`.
@@ -108,7 +111,7 @@ def run(
         years: of management.
         replicates: the number of futures for each rule.
         seed: it fixes every random draw.
-        need: the most whales that are taken in a year, for a subsistence hunt.
+        need: the most whales that are landed in a year, for a subsistence hunt.
         growth_probability: `largest_constant_catch` is the most that lets the stock grow with this chance,
         growth_years: over this many years.
         keep_replicates: whether to keep each replicate's trajectories, and not only their bands.
@@ -124,15 +127,18 @@ def run(
 
     rows = _status_statistics(quantities, msyl=drawn["msyl"])
     rows += [row(name, value) for name, value in sampler_statistics(runs).items()]
-    rows.append(_largest_constant_catch(problem, drawn, growth_probability, int(growth_years)))
+    rows += _largest_constant_catch(problem, drawn, growth_probability, int(growth_years))
     rows.append(row("status_year", problem.status_year))
+    safe_depletion = problem.middle_msyl
+    rows.append(row("safe_depletion", safe_depletion))
     for label, outcome in outcomes.items():
-        rows += _performance(outcome, variant=label)
+        rows += _performance(outcome, safe_depletion=safe_depletion, variant=label)
     rows += trend(problem.surveys)
     rows += ranking(outcomes, RANKED, stream(seed, "ranking"))
     columns = ["variant", "area", "statistic", "value", "mc_error"]
     data = _trajectories(problem, outcomes, sizes, keep_replicates)
     data = data.assign({name: ("draw", values) for name, values in quantities.items()})
+    data = data.assign_attrs(management=_news(problem, drawn))
     result = Result(pd.DataFrame(rows).reindex(columns=columns), data)
 
     warnings = [*problem.doubts, *implausible_settings(rules.values())]
@@ -154,14 +160,17 @@ def _status_statistics(quantities: Arrays, msyl: Array) -> Rows:
 
 def _largest_constant_catch(
     problem: Assessment, drawn: Arrays, probability: float, years: int
-) -> dict[str, object]:
+) -> Rows:
     """A catch lets the stock grow in those draws whose replacement catch is larger."""
     (replacement,) = run_tasks(replacement_catches, [(problem, drawn, years)], "Constant catches")
     percent = 100 - 100 * probability
-    return percentile_row("largest_constant_catch", replacement["catch"], percent, runs=RUNS)
+    return [
+        percentile_row("largest_constant_catch", replacement["catch"], percent, runs=RUNS),
+        percentile_row("largest_constant_deaths", replacement["deaths"], percent, runs=RUNS),
+    ]
 
 
-def _performance(outcome: Arrays, variant: str) -> Rows:
+def _performance(outcome: Arrays, safe_depletion: float, variant: str) -> Rows:
     rows: Rows = []
     for name, values in outcome.items():
         if values.ndim == 1:  # The others are trajectories.
@@ -170,7 +179,23 @@ def _performance(outcome: Arrays, variant: str) -> Rows:
     rows += summarise("first_limit", catch[0], percents=[50], variant=variant)
     changes = abs(np.diff(catch, axis=0)).sum(axis=0)
     rows.append(ratio_row("aav", changes, catch[:-1].sum(axis=0), variant=variant))
+    (low_final_depletion,) = percentiles(outcome["final_depletion"], [5])
+    rows.append(row("safe", low_final_depletion >= safe_depletion, variant=variant))
     return rows
+
+
+def _news(problem: Assessment, drawn: Arrays) -> str:
+    """When management starts and, if it matters, what a catch counts."""
+    newest = {"the stock": problem.surveys["year"].max()}
+    news = news_of_management(problem.years.stop, newest)
+    if not problem.has_multipliers:
+        return news
+    multiplier = np.median(problem.future_multiplier(drawn))
+    source = f", as in {listed(problem.latest_series)}" if len(problem.ranges) > 1 else ""
+    return (
+        f"{news} Catches, need and every rule's limit are landed whales. For each one landed in future, "
+        f"about {multiplier:.2f} die{source}."
+    )
 
 
 def _trajectories(
@@ -183,14 +208,13 @@ def _trajectories(
         labels={"variant": list(outcomes)},
         first_year=first_year,
         keep_replicates=keep_replicates,
-        catch_unit="Whales caught a year",
+        catch_unit="Whales landed a year",
     )
-    data["total_catch"].attrs["long_name"] = "Whales caught"
+    data["total_catch"].attrs["long_name"] = "Whales landed"
     data["past_size"] = xr.DataArray(
         percentiles(sizes),
         coords={"past_year": np.arange(problem.years.start, first_year + 1)},
         dims=("past_year", "percentile"),
         attrs={"long_name": "Whales aged 1+"},
     )
-    newest = {"the stock": problem.surveys["year"].max()}
-    return data.assign_attrs(management=news_of_management(first_year, newest))
+    return data

@@ -44,6 +44,14 @@ class Monitoring:
         for name, most in _MOST_YEARS.items():
             object.__setattr__(self, name, check_whole(name, getattr(self, name), 1, most))
 
+    @property
+    def years_to_first_survey(self) -> int:
+        """The years from the start of management to the first survey that falls within it.
+
+        Surveys are `survey_interval` years apart, counted from `survey_lag` years before the first limit.
+        """
+        return -self.survey_lag % self.survey_interval
+
     def errors(self, pristine: Array) -> Sightings:
         """The survey's errors. The unreported part is that of the standard trials, whatever the CV.
 
@@ -66,8 +74,12 @@ class Monitoring:
         surveys: Sequence[Estimate] = (),
         past_catches: Array,
         most: float = np.inf,
-    ) -> None:
-        """Run a stock under a rule. The outcome is left in the stock's sizes and catches.
+        multiplier: Array | float = 1.0,
+    ) -> Array:
+        """Run a stock under a rule, and return the whales landed[year of management, replicate].
+
+        Limits, and the catches that the rule sees, are landed whales. The stock is left with its sizes,
+        and with the deaths as its catches.
 
         Args:
             stock: it has been taken through its history, and has room for the years to come.
@@ -77,20 +89,28 @@ class Monitoring:
             first_survey: the year of the first simulated survey.
             surveys: the real ones so far.
             past_catches: the whales on record for each year of the history.
-            most: no more whales than this are taken in a year, whatever the limit.
+            most: no more whales than this are landed in a year, whatever the limit.
+            multiplier: the whales that die for each one that is landed, by replicate.
         """
         first_year = years.stop - len(stock.catches)
         replicates = len(futures.replicates)
         reported = in_lanes(past_catches, replicates)
+        landed = np.zeros((len(years), replicates))
 
         def true_size(year: int) -> Array:
             return stock.sizes[ONE_PLUS, year - first_year]
 
         def catches_on_record() -> Array:
-            return np.vstack([reported, stock.catches[len(reported) :]])
+            return np.vstack([reported, landed])
 
         def advance(start: int, stop: int, limit: Array) -> None:
-            stock.advance(start - first_year, stop - first_year, np.minimum(limit, most))
+            allowed = np.minimum(limit, most)
+            stock.advance(start - first_year, stop - first_year, allowed * multiplier)
+            deaths = stock.catches[start - first_year : stop - first_year]
+            landed_now = landed[start - years.start : stop - years.start]
+            landed_now[:] = allowed
+            # A stock that has too few whales gives less than the limit.
+            np.divide(deaths, multiplier, out=landed_now, where=deaths < allowed * multiplier)
 
         simulated = futures.surveys(
             process="survey",
@@ -109,3 +129,4 @@ class Monitoring:
         decisions = years[:: self.decision_interval]
         manager = RuleManager(rule=rule, record=record, years=decisions, futures=futures)
         closed_loop(advance, managers=[manager], years=years)
+        return landed
