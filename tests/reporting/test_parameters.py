@@ -110,6 +110,16 @@ IDLE = [
     ("stock_trials", LOGISTIC | {"years": 5}, f"{LIFE} {SURVEYS} survey_lag"),
     ("stock_trials", LOGISTIC | {"years": 10, "survey_lag": 6}, f"{LIFE} {SURVEYS}"),
     ("stock_trials", LOGISTIC | {"years": 10, "survey_lag": 5}, LIFE),
+    (
+        "stock_trials",
+        LOGISTIC | {"years": 10, "survey_interval": 6},
+        f"{LIFE} survey_cv survey_bias survey_lag",
+    ),
+    (
+        "stock_trials",
+        LOGISTIC | {"years": 10, "survey_interval": 3, "survey_lag": 4},
+        f"{LIFE} survey_cv survey_bias",
+    ),
     ("wnp_minke", {"hypotheses": "A", "surveys": "@no_zeros"}, f"{SNAPSHOT} two_sided_strip"),
     ("wnp_minke", {"hypotheses": "A", "replicates": 0, "starts": 1}, f"{SNAPSHOT} seed"),
     ("wnp_minke", HISTORY | {"hypotheses": "A", "dispersal": "0.01,0.01"}, "dispersal"),

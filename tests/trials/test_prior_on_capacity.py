@@ -182,7 +182,7 @@ def test_no_part_of_the_posterior_is_cut_off(name):
     "size_at",
     [
         lambda capacity, _: np.maximum(capacity - 900, 0) * 50,
-        lambda capacity, _: capacity * (2 + np.sin(capacity / 150)),
+        lambda capacity, _: 1000 * np.exp(3 * np.sin(2 * np.log(capacity))),
         lambda capacity, _: np.where(capacity > 700, 5000.0, 20.0),
         lambda capacity, _: 0 * capacity,
     ],
