@@ -20,6 +20,7 @@ from whaletrials.files.reading import Reading
 from whaletrials.fitting.gaussian import gaussian_misfit
 from whaletrials.numerics.kernel import Array
 from whaletrials.onestock.priors import Prior
+from whaletrials.onestock.ridge import Solved, capacity_through_size
 from whaletrials.population.equilibrium import Productivity
 from whaletrials.population.logistic import LogisticStock, shape_for
 from whaletrials.population.single_stock import ONE_PLUS, Stock
@@ -65,7 +66,7 @@ class Assessment:
 
     Attributes:
         years: of the history. Management begins at its end.
-        ranges: by series of catches, [(low, high), year] in whales.
+        ranges: by series of catches, [(low, high), year] in landed whales.
         surveys: the estimates, zeros among them.
         covariance: of the logarithms of the positive estimates, if they are not independent.
         indices: the series of relative abundance.
@@ -111,10 +112,36 @@ class Assessment:
         return self.priors[self.size_parameter]
 
     @property
+    def middle_msyl(self) -> float:
+        """MSYL as a share of K, or the middle of its prior."""
+        if "msyl" in self.constants:
+            return self.constants["msyl"]
+        return (self.priors["msyl"].first + self.priors["msyl"].second) / 2
+
+    @property
     def catches(self) -> Array:
-        """[year]: the catches as managers know them, with every prior at its middle."""
+        """[year]: the whales landed, as managers know them. A range is taken at its middle."""
+        middles = [low_and_high.mean(axis=0) for low_and_high in self.ranges.values()]
+        return sum(middles, start=np.zeros(len(self.years)))
+
+    @property
+    def deaths(self) -> Array:
+        """[year]: the whales that those catches killed, with each multiplier at its prior's mean."""
         middle = self.parameters(np.full((len(self.priors), 1), 0.5))
         return self.removals(middle)[:, 0]
+
+    @property
+    def has_multipliers(self) -> bool:
+        """Whether any series of catches has a multiplier, so that deaths may differ from catches."""
+        return any(f"multiplier_{name}" in self.priors for name in self.ranges)
+
+    @property
+    def latest_series(self) -> list[str]:
+        """The series of the latest year with a catch. If nothing was ever caught, all of them."""
+        if not self.catches.any():
+            return list(self.ranges)
+        latest = np.flatnonzero(self.catches)[-1]
+        return [name for name, (_, high) in self.ranges.items() if high[latest] > 0]
 
     @property
     def prior_table(self) -> pd.DataFrame:
@@ -145,7 +172,11 @@ class Assessment:
         return drawn
 
     def derive(self, points: Array) -> Arrays:
-        """Every parameter, from points[free parameter, draw]. K is nan where none gives the recent size."""
+        """Every parameter, from points[free parameter, draw], and the `log_prior` of each point.
+
+        Under a prior on K, the first coordinate places the size at a survey, as `ridge` explains.
+        Under a prior on a recent size, K is nan where none gives that size.
+        """
         draws = points.shape[1]
         cube = np.full((len(self.priors), draws), 0.5)
         cube[[list(self.priors).index(name) for name in self.free]] = points[: len(self.free)]
@@ -160,8 +191,13 @@ class Assessment:
         else:
             for name, spline in self._density_dependence.items():
                 drawn[name] = spline.ev(drawn["msyr"], drawn["msyl"])
+        drawn["log_prior"] = np.zeros(draws)
         if "recent_size" in drawn:
             drawn["carrying_capacity"] = self._capacity(drawn)
+        elif not self.size_prior.is_fixed:
+            solved = self._capacity_through_size(drawn, positions=cube[0])
+            drawn["carrying_capacity"] = solved.capacity
+            drawn["log_prior"] = solved.log_prior
         return drawn
 
     def removals(self, drawn: Arrays) -> Array:
@@ -170,10 +206,25 @@ class Assessment:
         `drawn` may have a multiplier m for a series, and the position θ within the ranges.
         """
         total = np.zeros((len(self.years), len(drawn["msyl"])))
-        for name, (low, high) in self.ranges.items():
-            landed = low[:, None] + np.outer(high - low, drawn.get("catch_position", 0.0))
-            total += landed * drawn.get(f"multiplier_{name}", 1.0)
+        for name in self.ranges:
+            total += self._landed(name, drawn) * drawn.get(f"multiplier_{name}", 1.0)
         return total
+
+    def future_multiplier(self, drawn: Arrays) -> Array:
+        """The whales that will die for each one that is landed, in what was `drawn`.
+
+        It is the multiplier of the latest catches: the deaths of that year over its landings.
+        If nothing was ever caught, every series counts alike.
+        """
+        ones = np.ones(len(drawn["msyl"]))
+        if not self.has_multipliers:
+            return ones
+        if not self.catches.any():
+            multipliers = [drawn.get(f"multiplier_{name}", ones) for name in self.ranges]
+            return np.mean(multipliers, axis=0)
+        latest = np.flatnonzero(self.catches)[-1]
+        landed = sum(self._landed(name, drawn)[latest] for name in self.ranges)
+        return self.removals(drawn)[latest] / landed
 
     def stock(self, drawn: Arrays, more_years: int = 0) -> Stock | LogisticStock:
         """The stock that was `drawn`, taken through the history, with room for `more_years`."""
@@ -258,6 +309,11 @@ class Assessment:
             "growth_rate": RectBivariateSpline(rates, levels, growth_rate),
         }
 
+    def _landed(self, series: str, drawn: Arrays) -> Array:
+        """[year, draw]: the whales landed in one series, low + θ (high - low)."""
+        low, high = self.ranges[series]
+        return low[:, None] + np.outer(high - low, drawn.get("catch_position", 0.0))
+
     def _new_stock(self, drawn: Arrays, years: int) -> Stock | LogisticStock:
         if self.productivity is None:
             return LogisticStock(
@@ -277,18 +333,35 @@ class Assessment:
             depletion=drawn["initial_depletion"],
         )
 
+    def _tried(
+        self, drawn: Arrays, draws: Array, capacity: Array, removals: Array
+    ) -> Stock | LogisticStock:
+        """The stock of some of the `draws`, with this `capacity`, after the removals[year, draw]."""
+        trying = {name: values[draws] for name, values in drawn.items()}
+        trying["carrying_capacity"] = capacity
+        stock = self._new_stock(trying, years=len(removals))
+        stock.advance(0, len(removals), removals[:, draws])
+        return stock
+
+    def _capacity_through_size(self, drawn: Arrays, positions: Array) -> Solved:
+        """K, by way of the least size in any year of a survey or an index. There K shows most."""
+        observed = np.union1d(self.surveys["year"], self.indices["year"]) - self.years.start
+        removals = self.removals(drawn)[: observed.max()]
+
+        def size_at(capacity: Array, draws: Array) -> Array:
+            stock = self._tried(drawn, draws, capacity, removals)
+            return stock.sizes[ONE_PLUS, observed].min(axis=0)
+
+        return capacity_through_size(positions, prior=self.size_prior, size_at=size_at)
+
     def _capacity(self, drawn: Arrays) -> Array:
         """The K that gives each recent size, or nan."""
-        years = self.recent_year - self.years.start
         target = drawn["recent_size"]
-        removals = self.removals(drawn)[:years]
+        removals = self.removals(drawn)[: self.recent_year - self.years.start]
 
         def miss(capacity: Array, draws: Array) -> Array:
             """How far these draws end from their targets, on a scale like that of a logarithm."""
-            trying = {name: values[draws] for name, values in drawn.items()}
-            trying["carrying_capacity"] = capacity
-            stock = self._new_stock(trying, years)
-            stock.advance(0, years, removals[:, draws])
+            stock = self._tried(drawn, draws, capacity, removals)
             # Catch that is not there counts as negative whales, so that the miss still rises with K.
             shortfall = (removals[:, draws] - stock.catches).sum(axis=0)
             size = np.where(shortfall > 0, -shortfall, stock.sizes[ONE_PLUS, -1])
@@ -300,7 +373,7 @@ class Assessment:
             miss,
             (too_small, too_large),
             args=(np.arange(len(target)),),
-            tolerances={"fatol": _CLOSE_ENOUGH, "xrtol": 1e-13},
+            tolerances={"fatol": _CLOSE_ENOUGH, "xrtol": 1e-15},
         )
         return np.where(abs(root.f_x) <= 10 * _CLOSE_ENOUGH, root.x, np.nan)
 
