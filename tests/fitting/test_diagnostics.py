@@ -7,7 +7,8 @@ from scipy import stats
 
 from whaletrials import Result
 from whaletrials.fitting import departures
-from whaletrials.fitting.diagnostics import at_bounds, check_fit, prior_notes, with_fit_check
+from whaletrials.fitting.diagnostics import check_fit, with_fit_check
+from whaletrials.fitting.undetermined import at_bounds, prior_notes
 
 
 def series(residuals, sd=0.1, grown=False, name="counts", **columns):
@@ -108,6 +109,12 @@ def test_scatter_is_a_caveat_that_gives_the_extra_cv():
     assert (result.value("misfit"), result.value("fit_caveats")) == (0, 1)
     assert "need an extra CV of 0.40" in result.warnings[0]
     assert result.frame("fit_check")["extra_sd_needed"].item() == pytest.approx(0.4)
+
+
+def test_a_drift_that_leaves_each_point_within_its_error_is_still_allowed_for():
+    result = checked(series(np.linspace(-0.2, 0.2, 40), sd=0.15))
+    assert result.value("misfit") == 1
+    assert result.frame("fit_check")["extra_sd_needed"].item() == 0.2
 
 
 def test_a_long_run_in_the_middle_is_a_caveat():

@@ -1,5 +1,7 @@
 """Whole studies whose verdicts or intervals are easy to get wrong."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,9 @@ from tests import cases
 import whaletrials as wt
 from whaletrials.fitting.profile import interval_of
 from whaletrials.multistock.future import Future
+from whaletrials.multistock.observations import Ages, Indices, Shares
 from whaletrials.multistock.refits import allowance_for
+from whaletrials.multistock.variation import abundance_sd
 from whaletrials.trials.acceptability import classed_on
 from whaletrials.trials.loop import Futures
 
@@ -27,6 +31,8 @@ def test_a_variant_that_wipes_out_a_stock_is_unacceptable_though_some_fits_have_
     assert found.variants["standing"].to_dict() == {"none": "acceptable", "greedy": "unacceptable"}
     assert list(result.select("stock_is_caught", stock="Tiny")["value"]) == [0, 1]
     assert "only on the replicates in which it is alive" in found.headline
+    # The thresholds too are those of the living, so a stock that is gone does not lower them.
+    assert result.value("threshold_72_final_depletion_p5", stock="Tiny") > 0.03
     # The figure of how the class arises has the same replicates as the class.
     panel = wt.multi_area_plots.how_classes_arise(result, "T").axes[0]
     bars = [line.get_ydata() for line in panel.lines]
@@ -157,6 +163,49 @@ def test_residuals_count_the_models_own_yearly_mixing(tmp_path):
     residuals = wt.read_study(folder).condition("II-low", starts=1).frame("residuals")
     in_bay = residuals.query("series == 'surveys of Bay'")
     assert list(in_bay["sd"]) == pytest.approx([np.sqrt(0.15**2 + np.log(1 + 0.5**2))] * 4)
+
+
+def test_the_residual_of_a_share_counts_the_yearly_mixing_too(tmp_path):
+    # Shelf has all of Ocean, and in half of the years half of Coastal too.
+    mixing = (
+        "hypothesis,stock,area,weight,matrix\nI,Coastal,Bay,1,both\nI,Coastal,Shelf,1,other\n"
+        "I,Ocean,Shelf,1,both\nI,Ocean,Deep,3,both\n"
+    )
+    folder = cases.study(tmp_path, mixing=mixing, trials="trial,hypothesis,msyr\nT,I,0.02\n")
+    fits = wt.read_study(folder).condition(starts=2)
+    coastal, ocean = fits.frame("stock_abundance", year=2012)["value"]
+    with_coastal = (coastal / 2) / (coastal / 2 + ocean / 4)
+    sd = fits.frame("residuals", kind="share")["sd"].item()
+    assert sd == pytest.approx(np.hypot(0.04, with_coastal / 2))
+
+
+def test_mixing_that_is_shaken_each_year_has_the_variation_of_its_weights():
+    # An area with a tiny share of one stock varies as its weight does, over the others' average.
+    past = SimpleNamespace(
+        model=SimpleNamespace(other_chance=0, mixing_sd=0.2, areas="AB", curves=[None]),
+        shares=np.array([1e-6, 1.0]).reshape(1, 1, 1, 2, 1),
+        record=SimpleNamespace(tallies=np.full((1, 1, 1, 2, 1), 1e6)),
+    )
+    sd = abundance_sd(past, times=np.zeros(2, int), areas=np.arange(2))
+    assert sd == pytest.approx([0.2 * np.sqrt(2), 0], abs=0.01)
+
+
+def test_each_kind_of_data_is_allowed_for_in_its_own_way():
+    now = np.zeros(2, int)
+    extra = np.array([0.4, 0.0])
+    shares = Shares(name="shares", time=now, area=now, shares=now, se=np.full(2, 0.3))
+    assert shares.allowing_for(extra).se == pytest.approx([0.5, 0.3])
+    rates = Indices(series=now, time=now, hunt=now, logs=now, covariance=np.full((2, 2), 0.09))
+    assert rates.allowing_for(extra).covariance.ravel() == pytest.approx([0.25, 0.09, 0.09, 0.09])
+    for weight, allowed in [(1, 0.05), (0.01, 0.01)]:
+        ages = Ages.of(np.zeros((1, 3), int), counts=np.ones((1, 2)), weight=weight)
+        assert ages.allowing_for(np.ones(1)).weight == allowed
+
+
+def test_a_stock_counts_as_caught_wherever_a_limit_could_be_taken_from_it():
+    fits = wt.read_study(EXAMPLE).condition("I-true", starts=1)
+    variants = fits.project("V1", rule={"idle": lambda seen: 0}, replicates=2, years=10)
+    assert variants.select("stock_is_caught", variant="V1 idle")["value"].all()
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -26,6 +26,7 @@ class Trial:
     misfit: bool = False
     caveat: bool = False
     refit: int | None = None
+    refit_converged: bool = True
     support: float = 1
     near_failure: bool = False
     south: str = "sound"  # Or "unclassed", "undetermined" or "partly gone".
@@ -54,6 +55,7 @@ def rows_of(trial, name, variant, catch):
     }
     if trial.refit is not None and (trial.misfit or trial.caveat):
         values["refit_acceptability", variant, None] = trial.refit
+        values["refit_converged", None, None] = trial.refit_converged
     if trial.south == "partly gone":
         values["alive_final_depletion_p5", variant, "South"] = 0.5
     return [
@@ -132,6 +134,7 @@ DOUBTS = [
     {"caveat": True},
     {"misfit": True, "refit": BORDERLINE},
     {"caveat": True, "refit": UNACCEPTABLE},
+    {"caveat": True, "refit": ACCEPTABLE, "refit_converged": False},
     {"south": "unclassed"},
     {"south": "undetermined"},
 ]

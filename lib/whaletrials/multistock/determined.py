@@ -11,9 +11,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from whaletrials.fitting.diagnostics import at_bounds, log_errors
 from whaletrials.fitting.profile import Interval, interval_of, profile
 from whaletrials.fitting.search import Fit
+from whaletrials.fitting.undetermined import at_bounds, log_errors
 from whaletrials.multistock.problem import Problem
 from whaletrials.multistock.summary import Summary
 from whaletrials.numerics.kernel import Array

@@ -15,8 +15,9 @@ from whaletrials.errors import (
     check_whole,
     listed,
 )
-from whaletrials.fitting.diagnostics import prior_notes, with_fit_check
+from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.fitting.posterior import interleaved, sampler_statistics
+from whaletrials.fitting.undetermined import prior_notes
 from whaletrials.numerics.kernel import Array
 from whaletrials.onestock.conditioning import (
     PARTICLES,

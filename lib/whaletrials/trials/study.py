@@ -175,7 +175,8 @@ def news_of_management(start: int, newest: Mapping[str, int]) -> str:
     dates = [
         f"{year} for {listed(name for name in newest if newest[name] == year)}" for year in years
     ]
-    age = f", so up to {start - years[0]} years old"
+    oldest = start - years[0]
+    age = f", so up to {oldest} {'year' if oldest == 1 else 'years'} old"
     return (
         f"Management starts in {start}. "
         f"The newest real estimates behind its first limit are of {'; '.join(dates)}{age}."

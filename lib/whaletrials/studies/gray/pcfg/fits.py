@@ -11,9 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from whaletrials.errors import check_replicates, check_whole
-from whaletrials.fitting.diagnostics import prior_notes, with_fit_check
+from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.fitting.posterior import draws_of, sampling_of, stuck
 from whaletrials.fitting.sampler import Posterior
+from whaletrials.fitting.undetermined import prior_notes
 from whaletrials.results.joining import by_trial
 from whaletrials.results.result import Result
 from whaletrials.running.store import Arrays, in_parts, part_of

@@ -13,8 +13,9 @@ import xarray as xr
 
 from whaletrials.errors import check_number, check_whole
 from whaletrials.files.reading import readings_of
-from whaletrials.fitting.diagnostics import prior_notes, with_fit_check
+from whaletrials.fitting.diagnostics import with_fit_check
 from whaletrials.fitting.posterior import draws_of, sampling_of, stuck
+from whaletrials.fitting.undetermined import prior_notes
 from whaletrials.numerics.kernel import Array
 from whaletrials.results.comparison import PRINTED, read_published, with_comparison
 from whaletrials.results.result import Result
