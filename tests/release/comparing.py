@@ -156,6 +156,44 @@ CHANGED_IN_0_2 = {
     ],
 }
 
+_ONLY_ABUNDANCE_FAILS = Exempt(
+    pattern=r"misfit",
+    reason="Only a departure of over 20% in abundance now fails the check of fit, and the model's own "
+    "yearly mixing is counted. Other misfits are in `fit_caveats` (docs/trust.md).",
+)
+
+# What a release got wrong. These must still be there. The saved notebooks hold today's values.
+CORRECTED = {
+    "fin_conditioning": [_ONLY_ABUNDANCE_FAILS],
+    "fin_trials": [_ONLY_ABUNDANCE_FAILS],
+    "na_minke_trials": [_ONLY_ABUNDANCE_FAILS],
+    "sakhalin_photo_id": [_ONLY_ABUNDANCE_FAILS],
+    "multi_stock_trials": [
+        Exempt(
+            pattern=r".*_p\d+|safety_margin_\d+|stock_safety_margin_72|.*acceptability.*|first_limit",
+            reason="The bootstrap of a user's study lay below its best fit, by half of each survey's CV "
+            "squared. It is now centred, and every future starts from it.",
+        ),
+    ],
+    "stock_trials": [
+        Exempt(
+            pattern=r"(carrying_capacity|current_.*|lowest_size|msyr|growth_rate|extra_cv)_p\d+"
+            r"|largest_constant_catch|probability_above_msyl|sampler_(memory|acceptance|r_hat)",
+            reason="K is drawn by way of the size at a survey, since drawing it directly was wrong after "
+            "heavy whaling. A seed now gives other draws.",
+        ),
+        Exempt(
+            pattern=r"other_prior_.*_p\d+",
+            reason="The other prior has eight runs. Two could not give a Monte Carlo error.",
+        ),
+        Exempt(
+            pattern=r"(final_depletion|lowest_depletion|.*_catch)_p\d+|aav|rank_support_.*",
+            reason="Simulated surveys are made survey_lag years before a limit. They fell in the years "
+            "of the limits, so that every lag up to the interval acted alike.",
+        ),
+    ],
+}
+
 
 def as_text(statistics):
     table = statistics.drop(columns="allowance", errors="ignore")
@@ -222,6 +260,7 @@ def differences(name, released, current):
     moved = has_moved("value", rtol=0, atol=allowed)
     moved |= has_moved("mc_error", rtol=ERROR_ROUNDING, atol=allowed)
     moved &= ~covered(rows, BY_NAME_ONLY.get(name, []))
+    moved &= ~covered(rows, CORRECTED.get(name, []))
     moved |= has_moved("published", rtol=1e-9, atol=0)
     missing = rows["found_in"] != "both"
     return rows[moved | missing].drop(columns="found_in")
