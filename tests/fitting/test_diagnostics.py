@@ -61,7 +61,7 @@ def test_a_fall_is_seen_even_if_the_fit_has_tilted_towards_it():
 def test_a_drift_is_tested_as_in_a_plain_regression():
     residuals = np.linspace(-0.2, 0.2, 12) + 4 * wobble(12)
     years = np.arange(12.0)
-    data = departures.Series(years, residuals, sd=np.full(12, 0.01), extra_sd=np.zeros(12))
+    data = departures.Residuals(years, residuals, sd=np.full(12, 0.01), extra_sd=np.zeros(12))
     (drift,) = (pattern for pattern in departures.PATTERNS if pattern.name == "drift")
     found = departures.pattern_in({"counts": data}, drift).alone["counts"]
     line = stats.linregress(years, residuals)

@@ -11,7 +11,7 @@ import whaletrials as wt
 from whaletrials.fitting.profile import interval_of
 from whaletrials.multistock.future import Future
 from whaletrials.multistock.observations import Ages, Indices, Shares
-from whaletrials.multistock.refits import allowance_for
+from whaletrials.multistock.refits import refit_for
 from whaletrials.multistock.variation import abundance_sd
 from whaletrials.trials.acceptability import classed_on
 from whaletrials.trials.loop import Futures
@@ -75,15 +75,41 @@ def test_the_first_limit_has_last_years_surveys():
     assert result.value("first_limit", area="Shelf") == 0
     assert "first limit are of 2024 for Deep and Shelf" in result.data.attrs["management"]
     assert result.value("misfit") == 1
-    assert "allowing for" in wt.verdict(result).headline
+    found = wt.verdict(result)
+    assert found.variants.at["V2", "standing"] == "undecided"
+    assert "a fall that the model cannot follow" in found.headline
+
+
+def test_a_rise_that_the_model_cannot_follow_is_left_to_the_refit():
+    risen = SURVEYS["estimate"].mask(SURVEYS["year"] == 2023, 4 * SURVEYS["estimate"])
+    fits = wt.read_study(EXAMPLE, surveys=SURVEYS.assign(estimate=risen)).condition("II-low")
+    assert (fits.value("misfit"), fits.value("unexplained_fall")) == (1, 0)
+
+
+def test_a_size_that_only_misfitting_shares_had_fixed_is_undetermined():
+    shares = pd.DataFrame({"year": [2005, 2012], "share": [0.03, 0.7]})
+    shares = shares.assign(area="Shelf", stock="Coastal", se=0.04)
+    fits = wt.read_study(EXAMPLE, stock_shares=shares).condition("I-true", starts=3)
+    assert not fits.select("size_undetermined")["value"].any()
+    found = wt.verdict(fits.project("V1", replicates=8, years=20))
+    assert found.variants.at["V1", "standing"] == "undecided"
+    assert "do not determine the size" in found.headline
+
+
+def test_planned_surveys_that_can_never_be_pooled_are_warned_of():
+    plan = pd.DataFrame({"year": [2026, 2033], "area": ["Shelf", "Deep"], "repeat_every": 14})
+    study = wt.read_study(EXAMPLE, survey_plan=plan)
+    assert "future surveys of Shelf+Deep seldom or never" in " ".join(study.warnings)
+    assert not wt.read_study(EXAMPLE).warnings
 
 
 def test_a_survey_that_no_first_limit_has_is_not_said_to_be_behind_it():
     surveys = STUDIES / "last_year_survey/surveys.csv"
-    variants = pd.DataFrame({"variant": ["V"], "small_area": "Bay+Shelf+Deep", "taken_in": "Deep"})
-    study = wt.read_study(EXAMPLE, surveys=surveys, variants=variants)
-    result = study.condition("II-low", starts=1).project(replicates=2, years=10)
+    fits = wt.read_study(EXAMPLE, surveys=surveys).condition("II-low", starts=1)
+    result = fits.project("V3", replicates=2, years=10)
     assert "2024" not in result.data.attrs["management"]
+    both = fits.project(["V2", "V3"], replicates=2, years=10).data.attrs["management"]
+    assert "2023 for Bay and Bay+Shelf+Deep together; 2024 for Deep and Shelf" in both
     assert "leave out Deep in 2024 and Shelf in 2024" in " ".join(result.warnings)
 
 
@@ -102,15 +128,15 @@ def test_a_refit_has_the_extra_cv_that_its_series_needs_in_the_past_and_in_the_f
 
     names = list(fits.frame("residuals")["series"])
     problem = study.problem("II-low")
-    allowance = allowance_for(problem, {"abundance": names}, fits.frame("fit_check"))
-    (before,), (after,) = problem.data.observations, allowance.problem.data.observations
+    refit = refit_for(problem, {"abundance": names}, fits.frame("fit_check"))
+    (before,), (after,) = problem.data.observations, refit.problem.data.observations
     added = np.where(np.array(names) == "surveys of Deep", extra**2, 0)
     assert after.sd**2 - before.sd**2 == pytest.approx(added)
     assert after.cvs**2 - before.cvs**2 == pytest.approx(added)
 
     regime = study.regime("II-low", ["V1"], range(2025, 2045))
     variances = []
-    for extra_cvs in ({}, allowance.extra_cvs):
+    for extra_cvs in ({}, refit.extra_cvs):
         future = Future(problem, regime, problem.model.parameters.start[:, None], extra_cvs)
         _, setting = future.build("V1", Futures("T", range(2), seed=1))
         variances.append([plan.errors.lognormal_variance for plan in setting.plans.values()])

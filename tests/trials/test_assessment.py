@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from tests import cases
 
 from whaletrials import InputError, Monitoring, data_path, life_history, own_stock, resolve
 from whaletrials.population.logistic import shape_for
@@ -176,3 +177,9 @@ def test_the_chance_of_being_above_msyl(depletion, chance):
         nothing, SURVEYS[1:], model="logistic", growth_rate=0.04, initial_depletion=depletion
     )
     assert run(problem).value("probability_above_msyl") == chance
+
+
+@pytest.mark.parametrize("extra_cv", [[0, 0.35], [0, 1]])
+def test_a_wide_prior_on_the_extra_cv_does_not_hide_a_rise_that_no_stock_could_make(extra_cv):
+    tables = [cases.table(f"misfit_{name}.csv") for name in ("catches", "surveys")]
+    assert run(assess(*tables, extra_cv)).value("misfit") == 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import whaletrials as wt
@@ -24,6 +24,7 @@ class Trial:
     converged: bool = True
     catch_not_taken: float = 0
     misfit: bool = False
+    fall: bool = False
     caveat: bool = False
     refit: int | None = None
     refit_converged: bool = True
@@ -38,6 +39,7 @@ def rows_of(trial, name, variant, catch):
     near_failure = trial.near_failure or trial.code == UNACCEPTABLE
     values = {
         ("misfit", None, None): trial.misfit,
+        ("unexplained_fall", None, None): trial.fall,
         ("fit_caveats", None, None): trial.caveat,
         ("converged", None, None): trial.converged,
         ("catch_not_taken", None, None): trial.catch_not_taken,
@@ -118,7 +120,8 @@ def test_with_nothing_in_doubt_a_variant_stands_at_its_worst_class(codes):
 
 @given(RUNS, TRIALS)
 def test_a_further_trial_never_improves_a_standing(trials, further):
-    trials = [Trial(), *trials]  # The rule on low weights needs some trial that is not low.
+    # The one exception has a test of its own below.
+    assume(further.weight == "low" or any(trial.weight != "low" for trial in trials))
     before = standing(*trials)
     after = standing(*trials, further)
     for end in ("at worst", "at best"):
@@ -135,6 +138,7 @@ DOUBTS = [
     {"misfit": True, "refit": BORDERLINE},
     {"caveat": True, "refit": UNACCEPTABLE},
     {"caveat": True, "refit": ACCEPTABLE, "refit_converged": False},
+    {"misfit": True, "refit": ACCEPTABLE, "fall": True},
     {"south": "unclassed"},
     {"south": "undetermined"},
 ]
@@ -194,7 +198,7 @@ def test_a_doubt_about_the_fit_of_a_low_trial_is_shown_but_does_not_decide():
     found = verdict({"V1": [Trial(), low]})
     assert found.variants.at["V1", "standing"] == "acceptable"
     assert "In T1 the fit fails" in found.headline
-    assert standing(low)["standing"] == "undecided"
+    assert standing(low)["standing"] == "undecided"  # Alone, it is all that has been shown.
     assert standing(Trial(), Trial(UNACCEPTABLE, weight="low"))["standing"] == "unacceptable"
 
 

@@ -26,10 +26,11 @@ from whaletrials.numerics.kernel import Array
 _ENOUGH_FREEDOM = 8
 # With fewer than these, Student's t can find almost nothing.
 _LITTLE_FREEDOM = 4
+_LEAST_VARIANCE = 1e-12  # For a datum that claims to have no error.
 _FEWEST_IN_RUN = 4  # With fewer points a run cannot be told from scatter.
 
 
-class Series(NamedTuple):
+class Residuals(NamedTuple):
     """The residuals of one data series, in order of time and on the scale of its likelihood."""
 
     years: Array  # They are nan if the data have no dates.
@@ -77,24 +78,24 @@ class Pattern(NamedTuple):
     name: str
     share: float
     fewest_dates: int
-    columns: Callable[[Series], list[Array]]
+    columns: Callable[[Residuals], list[Array]]
 
-    def suits(self, series: Series) -> bool:
+    def suits(self, series: Residuals) -> bool:
         """Whether a `series` is long enough to show it."""
         return len(series.dates) >= self.fewest_dates
 
 
-def _offset(series: Series) -> list[Array]:
+def _offset(series: Residuals) -> list[Array]:
     return [np.ones(len(series.residuals))]
 
 
-def _drift(series: Series) -> list[Array]:
+def _drift(series: Residuals) -> list[Array]:
     time = (series.years - series.dates[0]) / np.ptp(series.dates)
     return [*_offset(series), time]
 
 
 def _latest(
-    series: Series, count: int, baseline: Callable[[Series], list[Array]] = _offset
+    series: Residuals, count: int, baseline: Callable[[Residuals], list[Array]] = _offset
 ) -> list[Array]:
     is_recent = series.years >= series.dates[-count]
     return [*baseline(series), is_recent.astype(float)]
@@ -118,7 +119,7 @@ PATTERNS = (
 class _Regression(NamedTuple):
     """One series, and the columns [point, coefficient] to be fitted to it. The last is the pattern."""
 
-    series: Series
+    series: Residuals
     design: Array
 
     @property
@@ -128,7 +129,7 @@ class _Regression(NamedTuple):
 
     def solved(self, extra_sd: float) -> tuple[float, float, float]:
         """The pattern's size, the variance of that, and the χ² of what is left, at this τ."""
-        weights = 1 / (self.series.sd**2 + extra_sd**2)
+        weights = 1 / (self.series.sd**2 + extra_sd**2 + _LEAST_VARIANCE)
         weighted = self.design.T * weights
         covariance = np.linalg.inv(weighted @ self.design)
         coefficients = covariance @ weighted @ self.series.residuals
@@ -211,7 +212,7 @@ class Patterns(NamedTuple):
 
 
 def pattern_in(
-    by_name: dict[str, Series], pattern: Pattern, generous_sd: float | None = None
+    by_name: dict[str, Residuals], pattern: Pattern, generous_sd: float | None = None
 ) -> Patterns:
     """Test some series of one kind for a pattern, each alone and then all together.
 
@@ -245,17 +246,17 @@ def pattern_in(
     return Patterns(alone=alone, together=together)
 
 
-def extra_sd_needed(series: Series) -> float:
+def extra_sd_needed(series: Residuals) -> float:
     """The τ that would make the residuals of a `series` as large as its errors, and no larger."""
 
     def chi_squared(extra_sd: float) -> float:
-        return (series.residuals**2 / (series.sd**2 + extra_sd**2)).sum()
+        return (series.residuals**2 / (series.sd**2 + extra_sd**2 + _LEAST_VARIANCE)).sum()
 
     largest = abs(series.residuals).max()
     return _sd_that_explains(chi_squared, freedom=len(series.residuals), most=2 * largest)
 
 
-def scatter_in(series: Series) -> Departure:
+def scatter_in(series: Residuals) -> Departure:
     """Whether Σz² of a `series` is too large for χ² on as many degrees of freedom as it has points."""
     z = series.standardised
     chance = chdtrc(len(z), z @ z)
@@ -270,7 +271,7 @@ def scatter_in(series: Series) -> Departure:
     )
 
 
-def run_in(series: Series) -> Departure:
+def run_in(series: Residuals) -> Departure:
     """The stretch of years of a `series` that lies furthest to one side, by |Σz|/√length."""
     z = series.standardised
     if len(series.dates) < _FEWEST_IN_RUN:

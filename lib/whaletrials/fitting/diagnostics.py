@@ -16,7 +16,7 @@ import pandas as pd
 from whaletrials.fitting.departures import (
     PATTERNS,
     Departure,
-    Series,
+    Residuals,
     extra_sd_needed,
     pattern_in,
     run_in,
@@ -44,6 +44,7 @@ _UNDEFINED: dict[str, object] = {
     "verdict": "fails: the fit gives no prediction for some of the data",
     "fails": True,
     "departure": "undefined",
+    "size": 0.0,
     "extra_sd_needed": 0.0,
 }
 
@@ -56,7 +57,7 @@ class _Finding(NamedTuple):
     with_others: bool = False  # Whether it shows only when its series is pooled with the rest.
 
 
-def _patterns(by_name: dict[str, Series], kind: str, level: float) -> dict[str, _Finding]:
+def _patterns(by_name: dict[str, Residuals], kind: str, level: float) -> dict[str, _Finding]:
     """The strongest pattern of each series that has one. The series are all of one kind."""
     is_abundance = kind in _ABUNDANCE
     findings: dict[str, list[_Finding]] = {name: [] for name in by_name}
@@ -85,7 +86,7 @@ def _is_large(departure: Departure) -> bool:
     return abs(np.expm1(departure.size)) > LEAST_FAILURE
 
 
-def _scatter_or_run(series: Series, level: float) -> _Finding | None:
+def _scatter_or_run(series: Residuals, level: float) -> _Finding | None:
     """Scatter comes first, since it makes runs too."""
     for test, departure in [("scatter", scatter_in(series)), ("run", run_in(series))]:
         strength = departure.chance / (level * _SHARE_OF_CAVEATS[test])
@@ -123,7 +124,7 @@ def _span(years: Array) -> str:
 
 
 def _verdict(
-    series: Series, kind: str, pattern: _Finding | None, level: float
+    series: Residuals, kind: str, pattern: _Finding | None, level: float
 ) -> dict[str, object]:
     """One series' row of the check, given its strongest pattern if it has one."""
     fails = pattern is not None and kind in _ABUNDANCE
@@ -138,20 +139,21 @@ def _verdict(
         "verdict": verdict,
         "fails": fails,
         "departure": finding.departure.name if finding else "",
+        "size": finding.departure.size if finding else 0.0,
         # A slow drift may leave each point within its error, and must still be allowed for.
         "extra_sd_needed": max(needed, LEAST_FAILURE) if fails else needed,
     }
 
 
-def _series_of(rows: pd.DataFrame) -> Series:
+def _series_of(rows: pd.DataFrame) -> Residuals:
     in_order = rows.sort_values("year", kind="stable")
     columns = in_order[["year", "residual", "sd", "extra_sd"]].to_numpy(float).T
-    return Series(*columns)
+    return Residuals(*columns)
 
 
 def _verdicts_of_fit(fit: pd.DataFrame) -> dict[str, dict[str, object]]:
     """The row of each series of one fit, by its name."""
-    series_by_kind: dict[str, dict[str, Series]] = {}
+    series_by_kind: dict[str, dict[str, Residuals]] = {}
     verdicts: dict[str, dict[str, object]] = {}
     for name, rows in fit.groupby("series", sort=False):
         verdicts[str(name)] = _UNDEFINED | {"points": len(rows)}
@@ -181,7 +183,7 @@ def check_fit(data: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     include the model's own yearly variation. Its `kind` is "survey" unless it is given as "index",
     "bound", "age", "share", "count" or "score". Other columns, such as `trial`, tell fits apart.
 
-    A verdict names the `departure`, if there is one, and gives the `extra_sd_needed` to allow for it.
+    A verdict names any `departure`, with its `size` and the `extra_sd_needed` to allow for it.
     """
     keys = [name for name in data if name not in _COLUMNS]
     data = data.assign(kind=data.get("kind", "survey"), extra_sd=data.get("extra_sd", 0.0))

@@ -80,12 +80,9 @@ class Regime:
         return [*real, *self.planned.get(area, ())]
 
     def assessed_areas(self) -> list[Areas]:
-        """Each set of areas whose estimates any variant goes by, for a limit or to share one out."""
-        found = []
-        for variant in self.variants.values():
-            for group in variant.groups:
-                found += [combined(group), *(small_area.areas for small_area in group)]
-        return list(dict.fromkeys(found))
+        """Each set of areas that the rule is run on, in any variant."""
+        groups = [group for variant in self.variants.values() for group in variant.groups]
+        return list(dict.fromkeys(map(combined, groups)))
 
     def real_surveys(self, areas: Areas) -> list[Survey]:
         """Those that have been made in these `areas`."""

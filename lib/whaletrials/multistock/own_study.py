@@ -96,7 +96,8 @@ class OwnStudy(MultiStockStudy):
             real_lag=1,  # The user has the results, so the first limit has them too.
             extra_cv=settings.extra_cv,
         )
-        _warn_of_unpooled(self._read["surveys"], regime)
+        real = self._read["surveys"]
+        _warn_of_unpooled(real, plan=self._read.get("survey_plan", real), regime=regime)
         return regime
 
 
@@ -121,16 +122,27 @@ def _one_a_year(surveys: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["year", "area", "estimate", "cv", "cycle"])
 
 
-def _warn_of_unpooled(surveys: pd.DataFrame, regime: Regime) -> None:
-    """Name each real survey that the first limit of a larger area must do without."""
+def _warn_of_unpooled(surveys: pd.DataFrame, plan: pd.DataFrame, regime: Regime) -> None:
+    """Name the surveys, real or planned, that the limits of a larger area must do without."""
     for areas in regime.assessed_areas():
         # An area with no estimate at all is refused, which says more.
-        if len(areas) == 1 or not regime.pools(areas):
+        if len(areas) == 1 or not (pools := regime.pools(areas)):
             continue
         used = regime.behind_first_limit(areas)
         spare = [survey for survey in regime.real_surveys(areas) if survey not in used]
         if spare:
             warn(surveys, f"for the first limit, {leaves_out(areas, spare, regime.interval)}")
+
+        planned = [len(regime.planned.get(area, ())) for area in areas]
+        made = sum(max(year for _, year, _ in pool.parts) >= regime.years.start for pool in pools)
+        # The last cycle may be cut short by the end of the run.
+        if made < min(planned) - 1 or (not made and max(planned) > 1):
+            warn(
+                plan,
+                f"the future surveys of {'+'.join(areas)} seldom or never cover every area within the "
+                f"survey_interval of {regime.interval} years. Only such a cycle gives an estimate, so "
+                "its limit will rest on old ones, and may be phased out.",
+            )
 
 
 def _usual_plan(surveys: pd.DataFrame, years: range, interval: int, lag: int) -> pd.DataFrame:

@@ -12,16 +12,27 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from whaletrials.fitting.search import Fit
 from whaletrials.multistock.observations import Surveys
 from whaletrials.multistock.problem import Problem
 from whaletrials.results.result import Result
-from whaletrials.trials.statistics import row
 
-_COMPARED = ["acceptability", "safety_margin_72"]
+# A refit can be in doubt in all the ways that a fit can. The share that misfits may be what fixed a size.
+_KEPT = [
+    "acceptability",
+    "acceptability_support",
+    "safety_margin_60",
+    "safety_margin_72",
+    "stock_acceptability",
+    "converged",
+    "catch_not_taken",
+    "size_undetermined",
+]
+_RECENT_YEARS = (
+    20  # Before the last of all the data. A series that ends earlier speaks of the past.
+)
 
 
-class Allowance(NamedTuple):
+class Refit(NamedTuple):
     """One trial with its misfits allowed for.
 
     Attributes:
@@ -33,9 +44,9 @@ class Allowance(NamedTuple):
     extra_cvs: dict[int, float]
 
 
-def allowance_for(
+def refit_for(
     problem: Problem, series: Mapping[str, list[str]], fit_check: pd.DataFrame
-) -> Allowance | None:
+) -> Refit | None:
     """A trial with its misfits allowed for, or None if it has none.
 
     Args:
@@ -61,20 +72,24 @@ def allowance_for(
             extra_cvs = dict(zip(kind.area.tolist(), extra_sd.tolist(), strict=True))
     allowing = copy(problem)
     allowing.data = problem.data._replace(observations=tuple(observations))
-    return Allowance(problem=allowing, extra_cvs=extra_cvs)
+    return Refit(problem=allowing, extra_cvs=extra_cvs)
 
 
-def refit_statistics(futures: Result, fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """`refit_acceptability`, `refit_safety_margin_72` and `refit_converged`.
+def refit_statistics(refitted: Result) -> pd.DataFrame:
+    """What a verdict needs of the `refitted` trials and their futures, under names that begin `refit_`."""
+    kept = refitted.select(_KEPT)
+    return kept.assign(statistic="refit_" + kept["statistic"])
 
-    Args:
-        futures: the projections of the refits.
-        fits: the refits themselves, by trial.
+
+def unexplained_falls(result: Result) -> pd.DataFrame:
+    """For each trial of a `result`, the flag `unexplained_fall`: recent abundance falls against its fit.
+
+    A wider error cannot allow for that, since it only takes the fit further from the fall.
     """
-    compared = futures.select(_COMPARED)
-    compared = compared.assign(statistic="refit_" + compared["statistic"])
-    converged = [
-        row("refit_converged", fit.minima["converged"][0], trial=trial)
-        for trial, fit in fits.items()
-    ]
-    return pd.concat([compared, pd.DataFrame(converged)])
+    last_years = result.frame("residuals").groupby(["trial", "series"])["year"].max()
+    is_recent = last_years >= last_years.max() - _RECENT_YEARS
+    checks = result.frame("fit_check").join(is_recent.rename("is_recent"), on=["trial", "series"])
+    is_fall = checks["departure"].isin(["latest", "drift"]) & (checks["size"] < 0)
+    falls = checks["fails"] & is_fall & checks["is_recent"]
+    by_trial = falls.groupby(checks["trial"], sort=False).any()
+    return by_trial.rename("value").reset_index().assign(statistic="unexplained_fall")

@@ -11,10 +11,10 @@ import pandas as pd
 from whaletrials.errors import MOST_YEARS, InputError, Names, check_flag, check_whole, choose
 from whaletrials.fitting.search import Fit, check_bootstrap, fit_all
 from whaletrials.multistock.determined import Intervals, size_intervals
-from whaletrials.multistock.fits import conditioned, fitted_trial
+from whaletrials.multistock.fits import FittedTrial, conditioned, fitted_trial
 from whaletrials.multistock.future import Future, Regime
 from whaletrials.multistock.problem import Problem
-from whaletrials.multistock.refits import Allowance, allowance_for, refit_statistics
+from whaletrials.multistock.refits import Refit, refit_for, refit_statistics, unexplained_falls
 from whaletrials.multistock.variants import check_surveyed, descriptions
 from whaletrials.results.joining import merged
 from whaletrials.results.result import Result
@@ -68,7 +68,7 @@ class _Conditioned(NamedTuple):
 
     problems: dict[str, Problem]
     fits: dict[str, Fit]
-    allowances: dict[str, Allowance]  # For those that have a misfit.
+    refits: dict[str, Refit]  # For those that have a misfit.
     starts: int | None
     seed: int
 
@@ -162,26 +162,19 @@ class MultiStockStudy(Study):
         problems = self._problems(trials)
         replicates = _check_bootstrap(problems, replicates)
         fits = self._fitted(problems, _check_starts(starts), replicates, check_seed(seed))
-        intervals: list[Intervals] = [{}] * len(problems)
-        if self._profiles_sizes:
-            intervals = size_intervals(list(problems.values()), list(fits.values()))
-        fitted = {
-            trial: fitted_trial(trial, problems[trial], fits[trial], seed=seed, intervals=of_sizes)
-            for trial, of_sizes in zip(problems, intervals, strict=True)
-        }
+        fitted = self._summarised(problems, fits, seed)
         about = self.tables["trials"].loc[list(problems), ["weight", "description"]].reset_index()
         result = conditioned(list(fitted.values())).extended(trials=about)
+        result = result.extended(unexplained_falls(result))
         if self.synthetic:
             result = result.extended(warnings=[_INVENTED])
 
-        allowances = {}
+        refits = {}
         for trial, fit_check in result.frame("fit_check").groupby("trial", sort=False):
             name = str(trial)
-            if allowance := allowance_for(problems[name], fitted[name].series, fit_check):
-                allowances[name] = allowance
-        kept = _Conditioned(
-            problems=problems, fits=fits, allowances=allowances, starts=starts, seed=seed
-        )
+            if refit := refit_for(problems[name], fitted[name].series, fit_check):
+                refits[name] = refit
+        kept = _Conditioned(problems=problems, fits=fits, refits=refits, starts=starts, seed=seed)
         return self._fits(self.compare_fits(result), partial(self._project, kept))
 
     def _fitted(
@@ -196,6 +189,17 @@ class MultiStockStudy(Study):
             seed=seed,
         )
         return dict(zip(problems, fits, strict=True))
+
+    def _summarised(
+        self, problems: Mapping[str, Problem], fits: Mapping[str, Fit], seed: int
+    ) -> dict[str, FittedTrial]:
+        intervals: list[Intervals] = [{}] * len(problems)
+        if self._profiles_sizes:
+            intervals = size_intervals(list(problems.values()), list(fits.values()))
+        return {
+            trial: fitted_trial(trial, problems[trial], fits[trial], seed=seed, intervals=of_sizes)
+            for trial, of_sizes in zip(problems, intervals, strict=True)
+        }
 
     def _problems(self, trials: Names) -> dict[str, Problem]:
         self._check_unedited()
@@ -248,7 +252,7 @@ class MultiStockStudy(Study):
             seed=kept.seed,
             keep_replicates=check_flag("keep_replicates", options.keep_replicates),
         )
-        if kept.allowances:
+        if kept.refits:
             refits = self._refits(kept, request, replicates, bootstrap=bootstrap_fits > 0)
             future = future.extended(refits)
         regime = request.regimes[cases[0].name]
@@ -263,20 +267,22 @@ class MultiStockStudy(Study):
         self, kept: _Conditioned, request: _Request, replicates: int, bootstrap: bool
     ) -> pd.DataFrame:
         """The classes of the trials that have a misfit, when they are fitted with that allowed for."""
-        notice(f"Fitting again, to see if a misfit matters: {len(kept.allowances)} of the trials.")
-        problems = {trial: allowance.problem for trial, allowance in kept.allowances.items()}
+        notice(f"Fitting again, to see if a misfit matters: {len(kept.refits)} of the trials.")
+        problems = {trial: refit.problem for trial, refit in kept.refits.items()}
         fits = self._fitted(problems, kept.starts, replicates if bootstrap else 0, kept.seed)
         cases = []
-        for trial, allowance in kept.allowances.items():
+        for trial, refit in kept.refits.items():
             future = Future(
-                problem=allowance.problem,
+                problem=refit.problem,
                 regime=request.regimes[trial],
                 points=fits[trial].points,
-                extra_cvs=allowance.extra_cvs,
+                extra_cvs=refit.extra_cvs,
             )
             cases.append(case_of(trial, future))
         futures = run_variants(cases, rules=request.rules, replicates=replicates, seed=kept.seed)
-        return refit_statistics(futures, fits)
+        fitted = self._summarised(problems, fits, kept.seed)
+        rows = [row for trial in fitted.values() for row in trial.summary.rows]
+        return refit_statistics(futures.extended(pd.DataFrame(rows)))
 
     def _described(self, variants: Sequence[str], suffixes: Sequence[str]) -> pd.DataFrame:
         """The label of each variant under each rule, and what it means."""
@@ -305,10 +311,19 @@ def _check_bootstrap(problems: Mapping[str, Problem], replicates: int) -> int:
 
 def _news(regime: Regime) -> str:
     """When management starts, and how old the estimates are that its variants then go by."""
-    used = [
-        survey for areas in regime.assessed_areas() for survey in regime.behind_first_limit(areas)
-    ]
-    newest = {survey.area: survey.year for survey in sorted(used)}
+    by_group = {}
+    for areas in regime.assessed_areas():
+        by_group[areas] = {
+            survey.area: survey.year for survey in sorted(regime.behind_first_limit(areas))
+        }
+    newest: dict[str, int] = {}
+    for years in by_group.values():
+        for area, year in years.items():
+            newest[area] = max(year, newest.get(area, year))
+    # A pooled limit may have to do without a survey that another variant's limit has.
+    for areas, years in by_group.items():
+        if any(year < newest[area] for area, year in years.items()):
+            newest[f"{'+'.join(areas)} together"] = max(years.values())
     return news_of_management(regime.years.start, newest)
 
 

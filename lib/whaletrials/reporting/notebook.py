@@ -274,7 +274,7 @@ class Report:
         verdicts = result.frame("fit_check")
         self.table(
             verdicts.drop(
-                columns=["fails", "departure", "extra_sd_needed"], errors="ignore"
+                columns=["fails", "departure", "size", "extra_sd_needed"], errors="ignore"
             ).rename(columns=str.capitalize),
             "The check of fit, by data series. Only abundance can fail, and only by over 20%. Any other "
             "misfit is a caveat.",
@@ -294,9 +294,7 @@ class Report:
             result: the projection.
         """
         judged = verdict(result)
-        variants = judged.variants
-        if (variants["standing"] != "undecided").all():
-            variants = variants.drop(columns=["at worst", "at best"])
+        variants = judged.variants.drop(columns=["at worst", "at best"])  # The headline has them.
         self.figure(
             multi_area_plots.acceptability_grid(result),
             "The class of each variant in each trial, set by its worst stock. A mark shows what "
@@ -314,14 +312,15 @@ class Report:
             counts = judged.by_weight.rename(columns=str.capitalize)
             self.table(counts, "The same counts, by the weight that was given to each trial.")
         classes = judged.classes
-        doubtful = classes[(classes["class"] != "acceptable") | (classes["set_aside"] != "")]
+        is_firm = (classes["set_aside"] == "") & classes["after refit"].isin(["", "acceptable"])
+        doubtful = classes[(classes["class"] != "acceptable") | ~is_firm]
         if len(doubtful):
             columns = ["trial", "weight", "variant", "class", "stock", "after refit", "set_aside"]
             if (doubtful["after refit"] == "").all():
                 columns.remove("after refit")
             self.table(
                 doubtful[columns].rename(columns=tables.heading),
-                "Every class that is not acceptable, or is set aside, with the stock that does worst.",
+                "Every class that is not acceptable, or is in doubt, with the stock that does worst.",
                 failing=doubtful["class"] == "unacceptable",
             )
 

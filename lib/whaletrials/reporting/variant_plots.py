@@ -25,7 +25,7 @@ from whaletrials.reporting.figure import (
 from whaletrials.reporting.plots import zehs
 from whaletrials.results.result import Result
 from whaletrials.results.tidy import percentile_name
-from whaletrials.trials.acceptability import CLASSES, COMPARED
+from whaletrials.trials.acceptability import CLASSES, DECIDING
 from whaletrials.trials.classes import classes_of
 from whaletrials.trials.qualifiers import QUALIFIERS
 from whaletrials.trials.statistics import BANDS
@@ -78,7 +78,7 @@ def how_classes_arise(result: Result, trial: str) -> Figure:
 
 def _as_classed(rows: pd.DataFrame) -> pd.DataFrame:
     """The statistics, but for a stock that is sometimes gone, those of the replicates that it is alive in."""
-    names = [f"{name}_{percentile_name(percent)}" for name in COMPARED for percent in BANDS]
+    names = [f"{name}_{percentile_name(percent)}" for name in DECIDING for percent in BANDS]
     usual_name = {f"alive_{name}": name for name in names}
     of_living = rows[rows["statistic"].isin(list(usual_name))].replace({"statistic": usual_name})
     keys = ["variant", "stock", "statistic"]

@@ -34,7 +34,7 @@ FIRM_SUPPORT = 0.9  # A class that fewer resamples than this agree on is shown a
 # The tunings that set the thresholds, and what stands for each in the name of a statistic.
 _TUNINGS = {"0.60": "60", "0.72": "72"}
 _LENIENT, _STRICT = 0, 1
-COMPARED = ("final_depletion", "lowest_relative_size")
+DECIDING = ("final_depletion", "lowest_relative_size")
 _PERCENT = 5
 _RESAMPLES = 200
 _TIE = 1e-6  # Trajectories are kept in single precision.
@@ -89,7 +89,7 @@ def threshold_statistics(equivalent: Array, **keys: Label) -> Rows:
     """Rows such as `threshold_72_final_depletion_p5`, with these `keys`, from the `equivalent` outcomes."""
     rows: Rows = []
     for tuning, outcomes in zip(_TUNINGS.values(), equivalent, strict=True):
-        for name, values in zip(COMPARED, outcomes, strict=True):
+        for name, values in zip(DECIDING, outcomes, strict=True):
             rows += summarise(f"threshold_{tuning}_{name}", values, [_PERCENT])
     return with_keys(rows, keys)
 

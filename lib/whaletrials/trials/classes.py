@@ -18,6 +18,7 @@ _COLUMN_FOR = {
     "safety_margin_72": "margin",
     "mean_commercial_catch_p50": "catch",
     "refit_acceptability": "refit code",
+    "refit_acceptability_support": "refit support",
 }
 _UNACCEPTABLE, _BORDERLINE, _ACCEPTABLE = range(len(CLASSES))
 _NAME_OF_CODE = dict(enumerate(CLASSES))
@@ -58,17 +59,22 @@ def classes_of(result: Result) -> pd.DataFrame:
     )
 
 
+def _in_either_fit(result: Result, statistic: str) -> pd.DataFrame:
+    """The rows of a statistic, and those of the refits. A doubt about a refit is one about its trial."""
+    return result.select([statistic, f"refit_{statistic}"])
+
+
 def _what_qualifies(result: Result, table: pd.DataFrame) -> dict[Qualifier, pd.Series]:
     """Whether each qualifier applies to each trial and variant of the table."""
 
     def in_trials_with(statistic: str, condition: str) -> pd.Series:
-        return table["trial"].isin(result.select(statistic).query(condition)["trial"])
+        return table["trial"].isin(_in_either_fit(result, statistic).query(condition)["trial"])
 
     has_misfit = in_trials_with("misfit", "value >= 1")
     has_caveat = in_trials_with("fit_caveats", "value >= 1")
-    is_refitted = table["refit code"].notna() & ~in_trials_with("refit_converged", "value == 0")
+    is_refitted = table["refit code"].notna()
     stays = is_refitted & (table["refit code"] == table["code"])
-    stocks = result.select("stock_acceptability")
+    stocks = _in_either_fit(result, "stock_acceptability")
     unclassed = stocks[stocks["value"].isna()]
     every_stock_is_gone = _is_among(table, unclassed, _PAIR) & table["stock"].isna()
     fit_fails = (
@@ -78,16 +84,20 @@ def _what_qualifies(result: Result, table: pd.DataFrame) -> dict[Qualifier, pd.S
         | every_stock_is_gone
     )
 
-    undetermined = result.select("size_undetermined").query("value == 1")
+    undetermined = _in_either_fit(result, "size_undetermined").query("value == 1")
+    has_fall = in_trials_with("unexplained_fall", "value == 1") & _catches_any(
+        result, table, stocks
+    )
     partly_gone = result.select("alive_final_depletion_p5")
     return {
         qualifiers.FAILED_FIT: fit_fails,
+        qualifiers.FALL: has_fall,
         qualifiers.NO_CLASS: _catches_any(result, table, unclassed),
         qualifiers.UNDETERMINED: _catches_any(result, table, undetermined),
         qualifiers.CHANGES: is_refitted & ~stays,
-        qualifiers.BY_CHANCE: table["support"] < FIRM_SUPPORT,
-        qualifiers.MISFIT: stays & has_misfit,
-        qualifiers.CAVEAT: stays & ~has_misfit,
+        qualifiers.BY_CHANCE: table[["support", "refit support"]].min(axis=1) < FIRM_SUPPORT,
+        qualifiers.MISFIT: stays & has_misfit & ~has_fall & ~fit_fails,
+        qualifiers.CAVEAT: stays & ~has_misfit & ~fit_fails,
         qualifiers.PARTLY_GONE: table["trial"].isin(partly_gone["trial"]),
     }
 
@@ -117,6 +127,8 @@ def _range_of_classes(
     worst = code.clip(upper=refit_code).mask(applies[qualifiers.FAILED_FIT], _UNACCEPTABLE)
     best = code.clip(lower=refit_code).mask(applies[qualifiers.FAILED_FIT], _ACCEPTABLE)
 
+    worst = worst.mask(applies[qualifiers.FALL], _UNACCEPTABLE)
+
     is_low = table["weight"] == "low"
     if not is_low.all():
         worst = worst.mask(is_low, code)
@@ -125,7 +137,7 @@ def _range_of_classes(
     worst = worst.mask(is_unknown, _UNACCEPTABLE)
 
     by_chance = applies[qualifiers.BY_CHANCE]
-    near_failure = result.select("safety_margin_60").query("value < 2 * mc_error")
+    near_failure = _in_either_fit(result, "safety_margin_60").query("value < 2 * mc_error")
     may_fail = _is_among(table, near_failure, _PAIR)
     worst = worst.mask(by_chance, worst.clip(upper=_BORDERLINE))
     worst = worst.mask(by_chance & may_fail, _UNACCEPTABLE)

@@ -21,7 +21,13 @@ class Qualifier(NamedTuple):
 FAILED_FIT = Qualifier(
     mark="!",
     reason="the fit fails",
-    sentence="In {trials} the fit fails, so its classes cannot be relied on.",
+    sentence="In {trials} the fit fails outright, so its classes cannot be relied on.",
+)
+FALL = Qualifier(
+    mark="↓",
+    reason="the latest data show a fall that the model cannot follow",
+    sentence="In {trials} the latest data show a fall that the model cannot follow, so the stocks may "
+    "be in a worse state than was tested.",
 )
 NO_CLASS = Qualifier(
     mark="†",
@@ -60,5 +66,15 @@ PARTLY_GONE = Qualifier(
     sentence="In {trials} a stock is classed only on the replicates in which it is alive.",
 )
 
-# The gravest comes first. Only the first five can set a class aside.
-QUALIFIERS = (FAILED_FIT, NO_CLASS, UNDETERMINED, CHANGES, BY_CHANCE, MISFIT, CAVEAT, PARTLY_GONE)
+# The gravest comes first. Only the first six can set a class aside.
+QUALIFIERS = (
+    FAILED_FIT,
+    FALL,
+    NO_CLASS,
+    UNDETERMINED,
+    CHANGES,
+    BY_CHANCE,
+    MISFIT,
+    CAVEAT,
+    PARTLY_GONE,
+)

@@ -208,7 +208,7 @@ def _statistics(case: Case, runs: dict[str, Arrays], baseline: Arrays, seed: int
             compared = np.array([final_depletion[place], lowest_ratio[place]])[:, counted[place]]
             ours.append(acceptability.lower_ends(compared, seed))
             if not counted[place].all():
-                for name, values in zip(acceptability.COMPARED, compared, strict=True):
+                for name, values in zip(acceptability.DECIDING, compared, strict=True):
                     rows += summarise(f"alive_{name}", values, stock=stock, **keys)
             # A stock that is in no hunted area may still lose whales that disperse into one.
             is_caught = run["in_reach"][place].any() or lowest_ratio[place].min() < _UNTOUCHED

@@ -7,14 +7,16 @@ A verdict never claims more than was shown. These are its rules.
 
        the fit fails                                   it might be anything
        it changes when a misfit is allowed for         it might be either class
+       the latest data show an unexplained fall        it might be unacceptable, but no better than it is
        a stock that is caught has no class, or a size
-       that the data do not determine                  it might be unacceptable, but no better than it is
+       that the data do not determine                  the same
        resampling the replicates often changes it      it might be the next class
 
-2. In a trial of low weight, the first two cannot make a class worse than it appears. That holds only
-   beside some trial that is not of low weight. A trial with no weight counts in full.
+   What is so of a trial's refit counts as if it were so of the trial.
+2. In a trial of low weight, the first three cannot make a class worse than it appears. A trial with no
+   weight counts in full. So does every trial of a run that has only low ones, since nothing else is shown.
 3. A variant is at worst the worst that any of its classes might be. It is at best the worst that any of
-   them must be. So a further trial can raise neither.
+   them must be. So a further trial can raise neither, unless it is the first that is not of low weight.
 4. Where those two agree, that is its *standing*. Otherwise it is undecided.
 5. Whatever qualifies a class has a mark in the grid, and a sentence in the headline.
 
@@ -73,9 +75,15 @@ class Verdict:
         Args:
             count: the most to name.
         """
-        classes = self.classes.assign(code=self.classes["class"].map(CLASSES.index))
+        classes = self.classes.assign(
+            code=self.classes["class"].map(CLASSES.index),
+            worst_code=self.classes["at worst"].map(CLASSES.index),
+        )
         by_trial = classes.groupby("trial", sort=False).agg(
-            worst_class=("code", "min"), least_margin=("margin", "min"), margin=("margin", "mean")
+            worst_class=("code", "min"),
+            at_worst=("worst_code", "min"),
+            least_margin=("margin", "min"),
+            margin=("margin", "mean"),
         )
         hardest_first = by_trial.round(3).sort_values(list(by_trial), kind="stable")
         return list(hardest_first.index[:count])

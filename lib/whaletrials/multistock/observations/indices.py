@@ -92,7 +92,9 @@ class Indices(Observations):
     def allowing_for(self, extra_sd: Array) -> Self:
         """See `Observations.allowing_for`. The extra error of each point is independent."""
         covariance = self.covariance + np.diag(extra_sd**2)
-        return replace(self, covariance=covariance)
+        if np.ndim(self.mean_weights) == 0:  # Every point counts alike in q, whatever its error.
+            return replace(self, covariance=covariance)
+        return replace(self, covariance=covariance, mean_weights=1 / np.diag(covariance))
 
     def dataset(self, past: Past) -> xr.Dataset:
         """The observed catch rates, and those of the first lane of the `past`."""
