@@ -96,6 +96,17 @@ def test_a_difficult_record_gets_the_limit_of_the_definition(name):
     assert cla(seen) == pytest.approx(wanted, rel=0.01)
 
 
+@pytest.mark.parametrize("step", [0.5, 0.3, 0.2, 0.19])
+def test_fifteen_years_of_catch_and_ninety_of_none(step):
+    years = np.array([1998, 2006, 2015, 2023, *range(2029, 2114, 6)]) - 2115
+    estimates = [8174, 8490, 8770, 8963, 8081, 11622, 7121, 11528, 7182, 9686, 15449, 14953, 9501]
+    estimates += [12731, 14162, 11565, 12359, 11281, 18670]
+    cvs = [0.25, 0.25, 0.25, 0.25, 0.188, 0.287, 0.144, 0.258, 0.227, 0.168, 0.174, 0.189, 0.092]
+    cvs += [0.264, 0.17, 0.222, 0.191, 0.178, 0.196]
+    seen = record([16] * 15 + [0] * 90, years, estimates, cvs)
+    assert cla(seen, step=step) == pytest.approx(24.9, rel=0.01)
+
+
 def test_surveys_that_contradict_the_prior_on_depletion():
     seen = record([2] * 30, [-1], 9000, 0.04)
     tuning = Tuning(max_depletion=0.9)

@@ -202,6 +202,7 @@ def test_one_stray_estimate_does_not_put_the_size_in_doubt():
 )
 def test_a_limit_over_a_twentieth_of_the_last_estimate_is_named(options, catch, shares):
     warnings = limit(rule=lambda observed: catch, **options).warnings
+    warnings = [text for text in warnings if "so steep a fall" not in text]
     assert len(warnings) == len(shares)
     assert all(share in warning for share, warning in zip(shares, warnings, strict=True))
 
@@ -227,3 +228,22 @@ def test_the_second_try_at_jan_mayen_uses_the_bundled_sexes_and_is_counted_apart
     counts = validation.agreement(result).query("Source == 'Announced by managers'")
     assert counts["Compared"].tolist() == [12, 1]
     assert "after seeing the miss" in counts["Allowance"].iloc[1]
+
+
+@pytest.mark.parametrize(
+    ("estimates", "catch", "cv", "warns"),
+    [
+        ([9000, 7000, 4000, 2000, 900], 10, 0.1, True),
+        ([9000, 9000, 9000, 9000, 700], 10, 0.1, True),
+        ([9000, 9000, 9000, 9000, 5000], 10, 0.1, False),  # It is not under half.
+        ([9000, 9000, 9000, 9000, 3000], 10, 0.5, False),  # It may be chance.
+        ([9000, 9000, 9000, 9000, 3000], 200, 0.1, False),  # The catches explain it.
+    ],
+)
+def test_a_limit_after_a_fall_that_the_catches_cannot_explain_is_warned_of(
+    estimates, catch, cv, warns
+):
+    catches = pd.DataFrame({"year": range(1990, 2021), "catch": catch})
+    surveys = pd.DataFrame({"year": range(2000, 2021, 5), "estimate": estimates, "cv": cv})
+    found = catch_limit(catches, surveys, rule="pbr")
+    assert ("so steep a fall" in " ".join(found.warnings)) == warns

@@ -90,6 +90,11 @@ def test_a_column_of_cycles_decides():
     assert found.observed.estimates.tolist() == pytest.approx([2000 + 6000])
 
 
+def test_a_column_that_gives_the_length_of_a_cycle_is_doubted():
+    with pytest.warns(wt.DataWarning, match="cycle 6 has surveys of Shelf from 2012 to 2020"):
+        wt.catch_limit(None, NAMED.assign(cycle=6), 2022, area="Shelf+Deep", rule="pbr")
+
+
 def test_repeats_of_one_survey_cannot_be_of_two_cycles():
     repeated = NAMED.replace({"year": {2013: 2020}})
     with pytest.raises(wt.InputError, match="Shelf in 2020 must be of one cycle"):

@@ -197,7 +197,7 @@ def test_a_doubt_about_the_fit_of_a_low_trial_is_shown_but_does_not_decide():
     low = Trial(weight="low", converged=False)
     found = verdict({"V1": [Trial(), low]})
     assert found.variants.at["V1", "standing"] == "acceptable"
-    assert "In T1 the fit fails" in found.headline
+    assert "In T1 the fit fails" in found.headline and "T1, whose weight is low" in found.headline
     assert standing(low)["standing"] == "undecided"  # Alone, it is all that has been shown.
     assert standing(Trial(), Trial(UNACCEPTABLE, weight="low"))["standing"] == "unacceptable"
 
@@ -239,6 +239,12 @@ def test_the_highest_yield_is_sought_among_those_that_stand_as_acceptable():
     }
     found = verdict(classes, catches={"low": 5, "high": 20, "greedy": 90, "close": 50})
     assert "Of the acceptable ones, high (invented) yields most: 20 whales" in found.details
+
+
+def test_the_headline_does_not_lay_every_trial_at_every_variants_door():
+    close = Trial(support=0.5)
+    found = verdict({"V1": [close, close], "V2": [close, Trial()]})
+    assert "In one or more of T0 and T1 the class of each variant" in found.headline
 
 
 def test_a_variant_called_none_is_not_read_as_no_variant():

@@ -17,6 +17,7 @@ _LEAST_BIAS = 0.2
 # estimate. This multiple of the prior's upper end is a size of a tenth of the estimates.
 _MOST_BIAS = 6.0
 _RECENT_SURVEYS = 3  # So that one stray estimate does not raise a warning.
+_USUAL_CV = 0.2
 
 
 def size_warnings(size: float, observed: Observed, max_bias: float, area: str) -> list[str]:
@@ -80,6 +81,39 @@ def share_warnings(limit: float, observed: Observed, area: str) -> list[str]:
             f"{last_year}. Few stocks of whales can yield more than {_LARGEST_SHARE:.0%} a year."
         ]
     return []
+
+
+def fall_warnings(limit: float, observed: Observed, area: str) -> list[str]:
+    """A warning if there is a limit, though the estimates have fallen by far more than the catches explain.
+
+    The last estimate is set against the weighted geometric mean of the earlier ones, less all the catches
+    since the first of them. It must be under half of that, by over three standard errors of the log ratio.
+
+    Args:
+        limit: in whales a year.
+        observed: what is known of the area that it is for.
+        area: its name, or nothing if the tables have only one.
+    """
+    is_positive = observed.estimates > 0
+    years = observed.survey_years[is_positive]
+    estimates = observed.estimates[is_positive]
+    if limit == 0 or len(estimates) < 2:
+        return []
+    # With a covariance the table may have no CVs.
+    precisions = 1 / np.nan_to_num(observed.cvs[is_positive], nan=_USUAL_CV) ** 2
+    earlier = np.exp(np.average(np.log(estimates[:-1]), weights=precisions[:-1]))
+    is_between = (years[0] <= observed.catch_years) & (observed.catch_years < years[-1])
+    caught = observed.catches[is_between].sum()
+    standard_error = np.sqrt(1 / precisions[:-1].sum() + 1 / precisions[-1])
+    least_unremarked = (earlier - caught) * min(0.5, np.exp(-3 * standard_error))
+    if estimates[-1] >= least_unremarked:
+        return []
+    return [
+        f"The estimate{_in(area)} for {years[-1]} is {_whales(estimates[-1])}, against about "
+        f"{_whales(earlier)} in the earlier surveys. Catches of {_whales(caught)} cannot explain so "
+        "steep a fall. If it is real, the stock is declining for some other reason, which the limit "
+        "does not allow for."
+    ]
 
 
 def _in(area: str) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from whaletrials.advice.area_data import AreaData
 from whaletrials.advice.areas import UNNAMED, area_plan
 from whaletrials.advice.catch_limit import CatchLimit
-from whaletrials.advice.checks import share_warnings, size_warnings
+from whaletrials.advice.checks import fall_warnings, share_warnings, size_warnings
 from whaletrials.advice.nominal import Nominal, precise_limit, precision_of, rough_posterior
 from whaletrials.errors import InputError, Names, check_flag, check_number, check_whole
 from whaletrials.files.choices import Source
@@ -222,12 +222,14 @@ def _checked_against_data(
             warnings += size_warnings(run.size, observed, max_bias=tuning.max_bias, area=name)
         limit = cla_runs[number].limit if cla_runs else _limit_for(manager.rule, observed)
         warnings += share_warnings(limit, observed, area=name)
+        warnings += fall_warnings(limit, observed, area=name)
 
     for small_area, assessed in manager.assessed.items():
         if small_area.areas != assessed.assessed_with:
             observed = data.record(small_area.areas).observed(data.year).pick(0)
             name = "+".join(small_area.areas)
             warnings += share_warnings(assessed.nominal[0], observed, area=name)
+            warnings += fall_warnings(assessed.nominal[0], observed, area=name)
     return warnings
 
 

@@ -25,6 +25,7 @@ HUNT = Column("hunt", "text", required=False, blank=True)
 CYCLE = Column("cycle", "text", synonyms=("survey cycle",), required=False, blank=True, groups=True)
 _FEMALE_SHARE = {"female": 1.0, "male": 0.0, "unknown": 0.5}
 _MOST_AREAS_LISTED = 30
+_MOST_YEARS_BETWEEN_REPEATS = 5  # Of one area within a cycle.
 
 
 def check_same_area(catches: pd.DataFrame, surveys: pd.DataFrame) -> None:
@@ -238,10 +239,22 @@ def catch_array(catches: pd.DataFrame, years: range, areas: Sequence[str] = ()) 
 
 
 def check_cycles(surveys: pd.DataFrame) -> None:
-    """Refuse `surveys` of one area and year that name different cycles, since they count as one."""
-    if "cycle" in surveys and "area" in surveys:
-        names = surveys.groupby(["area", "year"])["cycle"].transform("nunique")
-        refuse(surveys, names > 1, "cycle", "the surveys of {area} in {year} must be of one cycle")
+    """Refuse `surveys` of one area and year in different cycles, and doubt a cycle that lasts too long."""
+    if "cycle" not in surveys or "area" not in surveys:
+        return
+    names = surveys.groupby(["area", "year"])["cycle"].transform("nunique")
+    refuse(surveys, names > 1, "cycle", "the surveys of {area} in {year} must be of one cycle")
+
+    named = surveys[surveys["cycle"] != ""]
+    ends = named.groupby(["cycle", "area"])["year"].agg(first="min", last="max").reset_index()
+    too_long = ends[ends["last"] - ends["first"] > _MOST_YEARS_BETWEEN_REPEATS]
+    for row in too_long.drop_duplicates("cycle").itertuples():
+        warn(
+            surveys,
+            f"the cycle {row.cycle} has surveys of {row.area} from {row.first} to {row.last}, which "
+            "are made into one estimate. The column must name each round of surveys, and not give its "
+            "length.",
+        )
 
 
 def read_surveys(

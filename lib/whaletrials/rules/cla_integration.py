@@ -198,11 +198,16 @@ def difficult_limit(observed: Observed, tuning: "Tuning") -> float:
     """A trial's limit under a `tuning`, for one `observed` record on which its coarse grid gave none."""
     tuning = replace(tuning, tolerance=_TRIAL_TOLERANCE)
     refined = _refine(observed, tuning, precision=None, method=_DIFFICULT_IN_TRIAL)
-    is_close = refined.error <= _MOST_TRIAL_ERROR * refined.limit
+    is_close = refined.error <= _MOST_TRIAL_ERROR * _scale_of(refined.limit, observed)
     # A trial has nowhere to say that one of its limits is in doubt.
     if not (is_close and _unresolved(refined.grid) < _MOST_UNRESOLVED):
         raise _cannot_compute(observed, refined)
     return refined.limit
+
+
+def _scale_of(limit: float, observed: Observed) -> float:
+    """What a limit's error is set against. One that has barely left zero has no relative accuracy."""
+    return max(limit, 1e-4 * observed.estimates.max())
 
 
 def _refine(
@@ -218,12 +223,11 @@ def _refine(
             return Refined(limit=limit, error=np.nan, converged=False, grid=grid)
         error = abs(limit - previous)
         previous = limit
-        # A limit that has barely left zero cannot be had to a relative accuracy. On a difficult record a
-        # small limit comes instead from a small productivity, and can.
-        scale = limit if method.is_difficult else max(limit, 1e-4 * observed.estimates.max())
-        has_settled = error <= tuning.tolerance * scale
-        if has_settled:
+        # On a difficult record a small limit often comes from a small productivity, and can be had closely.
+        scale = limit if method.is_difficult else _scale_of(limit, observed)
+        if error <= tuning.tolerance * scale:
             break
+    has_settled = error <= tuning.tolerance * _scale_of(limit, observed)
     converged = bool(has_settled and _unresolved(grid) < _MOST_UNRESOLVED)
     return Refined(limit=limit, error=error, converged=converged, grid=grid)
 

@@ -60,13 +60,16 @@ def left_out(surveys: Iterable[Survey], pools: Iterable[Pool]) -> list[Survey]:
 
 def leaves_out(areas: Iterable[str], spare: list[Survey], interval: int) -> str:
     """The words that name some `spare` surveys, which no cycle of `interval` years in `areas` has."""
-    names = listed(f"{survey.area} in {survey.year}" for survey in spare)
+    names = []
+    for survey in spare:
+        of_cycle = f" (cycle {survey.cycle})" if survey.cycle else ""
+        names.append(f"{survey.area} in {survey.year}{of_cycle}")
     where = f"within {interval} years"
     if any(survey.cycle for survey in spare):
         where = "in the same cycle"
     return (
-        f"the estimates for {'+'.join(areas)} leave out {names}, with no spare survey of each other "
-        f"area {where}."
+        f"the estimates for {'+'.join(areas)} leave out {listed(names)}, with no spare survey of each "
+        f"other area {where}."
     )
 
 

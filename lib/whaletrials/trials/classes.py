@@ -4,6 +4,8 @@ These are the first two rules of a verdict, which `verdicts` sets out. A result 
 stored lacks some of the statistics, and is judged on those that it has.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -25,6 +27,14 @@ _NAME_OF_CODE = dict(enumerate(CLASSES))
 _PAIR = ["trial", "variant"]
 
 
+class _Range(NamedTuple):
+    """Each of these has an entry for each trial and variant."""
+
+    worst: pd.Series  # The code of the worst that its class might be.
+    best: pd.Series
+    is_discounted: pd.Series  # Whether it might be worse still, but for the trial's low weight.
+
+
 def classes_of(result: Result) -> pd.DataFrame:
     """The table `Verdict.classes`, for the `result` of a multi-stock projection."""
     table = result.select(list(_COLUMN_FOR)).pivot_table(
@@ -38,7 +48,7 @@ def classes_of(result: Result) -> pd.DataFrame:
         table["weight"] = table["trial"].map(result.frame("trials").set_index("trial")["weight"])
 
     applies = _what_qualifies(result, table)
-    worst, best = _range_of_classes(result, table, applies)
+    worst, best, is_discounted = _range_of_classes(result, table, applies)
     reasons = [qualifier.reason for qualifier in QUALIFIERS]
     gravest = np.select([applies[qualifier] for qualifier in QUALIFIERS], reasons, "")
     marks = pd.Series("", index=table.index)
@@ -55,6 +65,7 @@ def classes_of(result: Result) -> pd.DataFrame:
             "at worst": worst.map(_NAME_OF_CODE),
             "at best": best.map(_NAME_OF_CODE),
             "marks": marks,
+            "is discounted": is_discounted,
         }
     )
 
@@ -120,8 +131,8 @@ def _catches_any(result: Result, table: pd.DataFrame, stocks: pd.DataFrame) -> p
 
 def _range_of_classes(
     result: Result, table: pd.DataFrame, applies: dict[Qualifier, pd.Series]
-) -> tuple[pd.Series, pd.Series]:
-    """The codes of the worst and the best that each class might be, by the first two rules."""
+) -> _Range:
+    """What each class might be, by the first two rules."""
     code = table["code"]
     refit_code = table["refit code"].where(applies[qualifiers.CHANGES], code)
     worst = code.clip(upper=refit_code).mask(applies[qualifiers.FAILED_FIT], _UNACCEPTABLE)
@@ -130,8 +141,8 @@ def _range_of_classes(
     worst = worst.mask(applies[qualifiers.FALL], _UNACCEPTABLE)
 
     is_low = table["weight"] == "low"
-    if not is_low.all():
-        worst = worst.mask(is_low, code)
+    is_discounted = is_low & (worst < code) & (not is_low.all())
+    worst = worst.mask(is_discounted, code)
 
     is_unknown = applies[qualifiers.NO_CLASS] | applies[qualifiers.UNDETERMINED]
     worst = worst.mask(is_unknown, _UNACCEPTABLE)
@@ -142,7 +153,7 @@ def _range_of_classes(
     worst = worst.mask(by_chance, worst.clip(upper=_BORDERLINE))
     worst = worst.mask(by_chance & may_fail, _UNACCEPTABLE)
     best = best.mask(by_chance, best.clip(lower=code + 1).clip(upper=_ACCEPTABLE))
-    return worst, best
+    return _Range(worst=worst, best=best, is_discounted=is_discounted)
 
 
 def _deciding_stocks(result: Result) -> pd.DataFrame:

@@ -50,13 +50,21 @@ def headline(classes: pd.DataFrame, variants: pd.DataFrame) -> str:
             continue
         names = qualified["variant"].unique()
         is_of_all = len(names) == len(variants) > 1
+        trials = _trials_in_words(qualified["trial"])
+        is_in_each_trial = len(qualified) == len(names) * qualified["trial"].nunique()
+        if "{variants}" in qualifier.sentence and not is_in_each_trial:
+            trials = f"one or more of {trials}"
         sentences.append(
             qualifier.sentence.format(
-                trials=_trials_in_words(qualified["trial"]),
+                trials=trials,
                 variants="each variant" if is_of_all else _named(names),
                 other="other " if any_changes else "",
             )
         )
+    discounted = classes[classes["is discounted"]]
+    if len(discounted):
+        trials = _trials_in_words(discounted["trial"])
+        sentences.append(f"A doubt about the fit does not count in {trials}, whose weight is low.")
     return " ".join(sentences)
 
 

@@ -55,7 +55,7 @@ class Verdict:
         classes: a row for each trial and variant, with its `class`, the `stock` that decides it, its
             `margin` over the 0.72 threshold, its `catch`, and why it is `set_aside`, if it is. It also
             has its class `after refit` if the fit has a misfit, what it might be `at worst` and `at best`,
-            and the `marks` of all that qualifies it.
+            the `marks` of all that qualifies it, and whether a doubt `is discounted` for a low weight.
         variants: a row for each variant, with its `standing`, what it is `at worst` and `at best`, and
             its counts.
         by_weight: the counts again, for each weight of trial.
