@@ -107,6 +107,16 @@ def test_fifteen_years_of_catch_and_ninety_of_none(step):
     assert cla(seen, step=step) == pytest.approx(24.9, rel=0.01)
 
 
+def test_a_coarse_grid_that_ends_while_the_likelihood_climbs_is_not_believed():
+    years = np.arange(-100, 0, 2)
+    seen = record([40] * 18 + [0] * 182, years, 1000 * np.exp(0.04 * years), 0.04)
+    # A real limit is refined, and checked by the safer method. The coarse grid alone is 20% above it.
+    refined = precise_limit(seen, Tuning(probability=0.5222, tolerance=2e-3))
+    assert cla(seen, probability=0.5222, step=0.2) == pytest.approx(refined.limit, rel=0.02)
+    grid = new_grid(lanes=32, step=0.2, surveys=len(years), low=0, high=0.05)
+    assert np.isnan(nominal_limits(seen.pick(None), Tuning(), grid, step=0.2))
+
+
 def test_surveys_that_contradict_the_prior_on_depletion():
     seen = record([2] * 30, [-1], 9000, 0.04)
     tuning = Tuning(max_depletion=0.9)
