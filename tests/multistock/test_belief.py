@@ -94,6 +94,7 @@ def test_a_size_that_only_misfitting_shares_had_fixed_is_undetermined():
     found = wt.verdict(fits.project("V1", replicates=8, years=20))
     assert found.variants.at["V1", "standing"] == "undecided"
     assert "do not determine the size" in found.headline
+    assert "allowed for, the data do not determine the size of Coastal" in found.details
 
 
 def test_planned_surveys_that_can_never_be_pooled_are_warned_of():

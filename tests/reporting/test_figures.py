@@ -78,6 +78,7 @@ def test_a_figure_of_some_trials_has_the_hardest_and_says_what_it_leaves_out():
         "3 of the 5 trials, and leaves out C and D."
     )
     assert plots.showing("AB", among="BA") == ""
+    assert plots.showing([1, 2], among=["1", "2"]) == ""
 
 
 def test_residuals_keep_a_fit_that_fails_and_say_that_others_are_left_out():

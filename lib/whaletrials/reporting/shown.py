@@ -29,8 +29,9 @@ def showing(shown: Iterable[str], among: Iterable[str], what: str = "trials") ->
         among: the names of all that were run.
         what: they are, in the plural.
     """
-    drawn = list(dict.fromkeys(shown))
-    left_out = [name for name in dict.fromkeys(among) if name not in drawn]
+    # A name such as 1 is a number in some tables and a text in others.
+    drawn = set(map(str, shown))
+    left_out = [name for name in dict.fromkeys(map(str, among)) if name not in drawn]
     if not left_out:
         return ""
     names = f", and leaves out {listed(left_out)}" if len(left_out) <= _MOST_NAMED else ""

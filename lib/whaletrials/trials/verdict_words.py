@@ -84,6 +84,7 @@ def details(result: Result, classes: pd.DataFrame, variants: pd.DataFrame) -> st
         stock = not_acceptable["stock"].mode()[0]
         sentences.append(f"The stock that most often decides is {stock}.")
     sentences += _stocks_that_are_gone(result)
+    sentences += _sizes_lost_in_refits(result)
     return " ".join(sentences)
 
 
@@ -128,6 +129,16 @@ def _passes(variants: pd.DataFrame, trials: int) -> str:
     for count in sorted(set(passes), reverse=True):
         tallies.append(f"{count} for {_named(passes.index[passes == count])}")
     return f"Of the {trials} trials, those acceptable or borderline number {'; '.join(tallies)}."
+
+
+def _sizes_lost_in_refits(result: Result) -> list[str]:
+    """A sentence for each stock whose size a refit leaves open. That of a first fit has a warning."""
+    undetermined = result.select("refit_size_undetermined").query("value == 1")
+    return [
+        f"With the misfit of {_trials_in_words(rows['trial'])} allowed for, the data do not "
+        f"determine the size of {stock}."
+        for stock, rows in undetermined.groupby("stock", sort=False)
+    ]
 
 
 def _stocks_that_are_gone(result: Result) -> list[str]:
