@@ -263,6 +263,12 @@ def test_a_parabola_has_its_usual_interval_and_is_undetermined_only_if_very_wide
     assert interval.is_undetermined == is_undetermined
 
 
+def test_a_flat_floor_is_undetermined_though_the_valley_opens_out_above_it():
+    values = np.linspace(-3, 3, 61)
+    rises = np.interp(abs(values), [0.3, 0.4, 3], [0, 7, 30])
+    assert interval_of({"values": values, "objective": rises}).is_undetermined
+
+
 def test_the_bootstrap_of_a_users_study_is_centred_on_its_best_fit():
     study = wt.read_study(EXAMPLE, surveys=SURVEYS.assign(cv=0.6))
     fits = study.condition("II-low", replicates=100, starts=2)

@@ -33,7 +33,8 @@ class Interval(NamedTuple):
         low: the lower end of its 95% interval.
         high: the upper end.
         is_open: whether either end is only where the profile stopped, at a bound or far away.
-        widening: how much wider the profile is where the deviance has risen four times as much.
+        widening: how much the profile widens as its rise grows fourfold: up to that of the interval, or
+            on from there, whichever is less.
     """
 
     low: float
@@ -108,12 +109,14 @@ def interval_of(found: Arrays) -> Interval:
         return _end(values, rises, rise), _end(values[::-1], rises[::-1], rise)
 
     low, high = ends(RISE_95)
+    near_low, near_high = ends(RISE_95 / 4)
     far_low, far_high = ends(_FAR_RISE)
+    widths = np.maximum([near_high - near_low, high - low, far_high - far_low], 1e-12)
     return Interval(
         low=low,
         high=high,
         is_open=bool(min(rises[0], rises[-1]) <= RISE_95),
-        widening=(far_high - far_low) / max(high - low, 1e-12),
+        widening=float(min(widths[1:] / widths[:-1])),
     )
 
 
