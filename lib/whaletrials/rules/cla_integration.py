@@ -223,11 +223,12 @@ def _refine(
             return Refined(limit=limit, error=np.nan, converged=False, grid=grid)
         error = abs(limit - previous)
         previous = limit
-        # On a difficult record a small limit often comes from a small productivity, and can be had closely.
-        scale = limit if method.is_difficult else _scale_of(limit, observed)
-        if error <= tuning.tolerance * scale:
+        has_settled = error <= tuning.tolerance * _scale_of(limit, observed)
+        # A difficult real limit may be small from a small productivity, and can then be had closely.
+        # In a trial that would spend seconds on a millionth of the stock.
+        is_close = error <= tuning.tolerance * limit
+        if is_close if method == _DIFFICULT else has_settled:
             break
-    has_settled = error <= tuning.tolerance * _scale_of(limit, observed)
     converged = bool(has_settled and _unresolved(grid) < _MOST_UNRESOLVED)
     return Refined(limit=limit, error=error, converged=converged, grid=grid)
 
