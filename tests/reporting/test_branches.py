@@ -43,7 +43,7 @@ CASES = {
         SMALL | {"trials": ["NF-B1-1"], "variants": ["V2"], "bootstrap": False, "rule": [RULE]},
         "Provisional",
     ),
-    "gray_rangewide": ({"cases": ["5a"], "replicates": 0, "starts": 1}, "fail it: 5a"),
+    "gray_rangewide": ({"cases": ["5a"], "replicates": 0, "starts": 1}, "with caveats: 5a"),
     "makah_hunt": (
         {"trials": ["boom"], "plans": ["2", RULE], "triggers": False, "replicates": 4},
         "plan “2”",

@@ -5,7 +5,7 @@ posterior is so sharp that the quick method finds no limit. That record is refin
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,10 +24,8 @@ from whaletrials.rules.cla_posterior import (
     new_grid,
 )
 from whaletrials.rules.cla_quantile import mass_in_prior, quantile, quantile_by_bisection
+from whaletrials.rules.cla_settings import Tuning
 from whaletrials.rules.rule import Observed
-
-if TYPE_CHECKING:
-    from whaletrials.rules.cla import Tuning
 
 FIRST_STEP = 0.1
 _FIRST_LANES = 32
@@ -66,7 +64,7 @@ _DIFFICULT_IN_TRIAL = _Method(is_difficult=True, first_step=0.4)  # A trial may 
 
 def nominal_limits(
     observed: Observed,
-    tuning: "Tuning",
+    tuning: Tuning,
     grid: PosteriorGrid,
     step: float,
     precision: Array | None = None,
@@ -171,7 +169,7 @@ def _assess_closely(evidence: Evidence, priors: Priors, grid: PosteriorGrid, pas
     return quantile_by_bisection(priors, grid)
 
 
-def refined_limit(observed: Observed, tuning: "Tuning", precision: Array | None = None) -> Refined:
+def refined_limit(observed: Observed, tuning: Tuning, precision: Array | None = None) -> Refined:
     """The limit on grids that are doubled until it settles.
 
     Args:
@@ -194,7 +192,7 @@ def refined_limit(observed: Observed, tuning: "Tuning", precision: Array | None 
     return refined
 
 
-def difficult_limit(observed: Observed, tuning: "Tuning") -> float:
+def difficult_limit(observed: Observed, tuning: Tuning) -> float:
     """A trial's limit under a `tuning`, for one `observed` record on which its coarse grid gave none."""
     tuning = replace(tuning, tolerance=_TRIAL_TOLERANCE)
     refined = _refine(observed, tuning, precision=None, method=_DIFFICULT_IN_TRIAL)
@@ -211,7 +209,7 @@ def _scale_of(limit: float, observed: Observed) -> float:
 
 
 def _refine(
-    observed: Observed, tuning: "Tuning", precision: Array | None, method: _Method
+    observed: Observed, tuning: Tuning, precision: Array | None, method: _Method
 ) -> Refined:
     """Double the grid's resolution until the limit settles. It is nan if any grid gives none."""
     if method.is_difficult:
@@ -234,8 +232,8 @@ def _refine(
 
 
 def _narrowed(
-    observed: Observed, tuning: "Tuning", precision: Array | None, method: _Method
-) -> "Tuning":
+    observed: Observed, tuning: Tuning, precision: Array | None, method: _Method
+) -> Tuning:
     """The tuning without the productivities that the data rule out, so that no lane is spent on them.
 
     Their prior is uniform, so that leaves the posterior as it is.
@@ -261,7 +259,7 @@ def _narrowed(
 
 
 def _on_grid(
-    observed: Observed, tuning: "Tuning", precision: Array | None, level: int, method: _Method
+    observed: Observed, tuning: Tuning, precision: Array | None, level: int, method: _Method
 ) -> tuple[float, PosteriorGrid]:
     """The limit and the posterior, after this many doublings of the first grid."""
     step = method.first_step / 2**level
