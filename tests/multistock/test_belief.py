@@ -13,6 +13,7 @@ from whaletrials.multistock.future import Future
 from whaletrials.multistock.observations import Ages, Indices, Shares
 from whaletrials.multistock.refits import refit_for
 from whaletrials.multistock.variation import abundance_sd
+from whaletrials.trials import variant_trials
 from whaletrials.trials.acceptability import classed_on
 from whaletrials.trials.loop import Futures
 
@@ -31,8 +32,6 @@ def test_a_variant_that_wipes_out_a_stock_is_unacceptable_though_some_fits_have_
     assert found.variants["standing"].to_dict() == {"none": "acceptable", "greedy": "unacceptable"}
     assert list(result.select("stock_is_caught", stock="Tiny")["value"]) == [0, 1]
     assert "only on the replicates in which it is alive" in found.headline
-    # The thresholds too are those of the living, so a stock that is gone does not lower them.
-    assert result.value("threshold_72_final_depletion_p5", stock="Tiny") > 0.03
     # The figure of how the class arises has the same replicates as the class.
     panel = wt.multi_area_plots.how_classes_arise(result, "T").axes[0]
     bars = [line.get_ydata() for line in panel.lines]
@@ -40,6 +39,25 @@ def test_a_variant_that_wipes_out_a_stock_is_unacceptable_though_some_fits_have_
     alive = result.value("alive_final_depletion_p5", variant="none", stock="Tiny")
     assert alive > result.value("final_depletion_p5", variant="none", stock="Tiny")
     assert np.isclose(np.concatenate(bars), alive).any()
+
+
+def test_replicates_in_which_a_stock_is_gone_do_not_lower_its_thresholds():
+    is_alive = np.arange(40) < 30
+    unhunted = np.tile(np.where(is_alive, 800.0, 1.0), (3, 1, 1))  # [year, stock, replicate]
+    hunted = unhunted * np.array([1.0, 0.5, 0.25])[:, None, None]
+    baseline = {
+        "stocks": unhunted,
+        "capacity": np.full((1, 40), 1000.0),
+        "equivalent": np.tile(np.where(is_alive, 0.6, 0.01), (1, 2, 2, 1)),
+    }
+    run = {"stocks": hunted, "in_reach": np.ones((1, 40), bool), "commercial": np.ones(40)}
+    case = SimpleNamespace(name="T", stocks=["Tiny"], hunted=[])
+    rows = variant_trials._statistics(case, {"greedy": run}, baseline, seed=1)
+    found = {row["statistic"]: row["value"] for row in rows}
+    assert found["threshold_72_final_depletion_p5"] == pytest.approx(0.6)
+    # The better of its two statistics is the ratio of 0.25. Against 0.01 that would be acceptable.
+    assert found["safety_margin_72"] == pytest.approx(0.25 - 0.6)
+    assert found["acceptability"] == 0
 
 
 @pytest.mark.parametrize(
