@@ -18,7 +18,7 @@ from whaletrials.files.reading import reading_of, remark, warn
 from whaletrials.files.table import refuse
 from whaletrials.numerics.kernel import Array
 from whaletrials.population.steps import SEXES
-from whaletrials.surveys.cycles import Survey, cycles, leaves_out, left_out
+from whaletrials.surveys.cycles import cycles, leaves_out, left_out, surveys_in
 from whaletrials.surveys.pooling import Pool, pooled, repeats_pooled
 from whaletrials.surveys.series import Series
 from whaletrials.trials.management import Areas
@@ -235,8 +235,7 @@ class AreaData:
         surveys = {area: self._past_surveys_of(area) for area in areas}
         made = []
         for area, table in surveys.items():
-            for row in table.itertuples():
-                made.append(Survey(area, year=row.year, cycle=getattr(row, "cycle", "")))
+            made += surveys_in(table.assign(area=area))  # As the user spelt it in asking.
         pools = cycles(made, areas, interval=self._cycle)
 
         label = "+".join(areas)

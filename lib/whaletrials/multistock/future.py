@@ -25,7 +25,7 @@ from whaletrials.population.multi_stock import MultiStock
 from whaletrials.population.steps import FEMALE
 from whaletrials.rules.rule import Rule
 from whaletrials.running.streams import draws
-from whaletrials.surveys.cycles import Survey, cycles, left_out
+from whaletrials.surveys.cycles import Survey, cycles, left_out, surveys_in
 from whaletrials.surveys.pooling import Pool
 from whaletrials.surveys.sightings import Sightings
 from whaletrials.trials.loop import Futures
@@ -86,8 +86,7 @@ class Regime:
 
     def real_surveys(self, areas: Areas) -> list[Survey]:
         """Those that have been made in these `areas`."""
-        rows = self.surveys[self.surveys["area"].isin(areas)].itertuples()
-        return [Survey(row.area, year=row.year, cycle=getattr(row, "cycle", "")) for row in rows]
+        return surveys_in(self.surveys[self.surveys["area"].isin(areas)])
 
     def pools(self, areas: Areas) -> Sequence[Pool]:
         """The estimates for these `areas` together, each made of one cycle of surveys.

@@ -27,9 +27,8 @@ _KEPT = [
     "catch_not_taken",
     "size_undetermined",
 ]
-_RECENT_YEARS = (
-    20  # Before the last of all the data. A series that ends earlier speaks of the past.
-)
+# A series that ends more than this long before the last of all the data speaks of the past.
+_RECENT_YEARS = 20
 
 
 class Refit(NamedTuple):

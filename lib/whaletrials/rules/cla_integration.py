@@ -55,10 +55,13 @@ class Refined(NamedTuple):
 class _Method(NamedTuple):
     is_difficult: bool
     first_step: float  # The spacing of the first grid.
+    # Whether to go on until even a tiny limit is within the tolerance of itself. A limit that is tiny from a
+    # small productivity can be had that closely, but a trial would spend seconds on a millionth of the stock.
+    pursues_tiny_limits: bool = False
 
 
 _USUAL = _Method(is_difficult=False, first_step=FIRST_STEP)
-_DIFFICULT = _Method(is_difficult=True, first_step=FIRST_STEP)
+_DIFFICULT = _Method(is_difficult=True, first_step=FIRST_STEP, pursues_tiny_limits=True)
 _DIFFICULT_IN_TRIAL = _Method(is_difficult=True, first_step=0.4)  # A trial may meet thousands.
 
 
@@ -221,12 +224,10 @@ def _refine(
             return Refined(limit=limit, error=np.nan, converged=False, grid=grid)
         error = abs(limit - previous)
         previous = limit
-        has_settled = error <= tuning.tolerance * _scale_of(limit, observed)
-        # A difficult real limit may be small from a small productivity, and can then be had closely.
-        # In a trial that would spend seconds on a millionth of the stock.
-        is_close = error <= tuning.tolerance * limit
-        if is_close if method == _DIFFICULT else has_settled:
+        scale = limit if method.pursues_tiny_limits else _scale_of(limit, observed)
+        if error <= tuning.tolerance * scale:
             break
+    has_settled = error <= tuning.tolerance * _scale_of(limit, observed)
     converged = bool(has_settled and _unresolved(grid) < _MOST_UNRESOLVED)
     return Refined(limit=limit, error=error, converged=converged, grid=grid)
 

@@ -7,6 +7,8 @@ A table may name the cycle of each survey. Otherwise the cycles are found from t
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeAlias
 
+import pandas as pd
+
 from whaletrials.errors import listed
 from whaletrials.surveys.pooling import Pool, mean_year
 
@@ -20,6 +22,14 @@ class Survey(NamedTuple):
     area: str
     year: int
     cycle: str = ""
+
+
+def surveys_in(table: pd.DataFrame) -> list[Survey]:
+    """One for each row of a `table` that has the columns `area` and `year`, and perhaps `cycle`."""
+    return [
+        Survey(area=row.area, year=row.year, cycle=getattr(row, "cycle", ""))
+        for row in table.itertuples()
+    ]
 
 
 def cycles(surveys: Iterable[Survey], areas: Iterable[str], interval: int) -> list[Pool]:
