@@ -14,6 +14,9 @@ from whaletrials.rules import cla_integration
 from whaletrials.rules.cla import TUNINGS
 from whaletrials.rules.cla_integration import difficult_limit, nominal_limits
 from whaletrials.rules.cla_posterior import new_grid
+from whaletrials.trials import single_stock
+from whaletrials.trials.loop import Futures
+from whaletrials.trials.standard import standard_trials
 
 
 def record(catches, survey_years, estimates, cvs):
@@ -170,6 +173,32 @@ def test_a_limit_is_right_though_its_usual_grid_stops_short_of_the_peak():
     right = plain_limit(seen, Tuning(), (5e3, 1e8), (0, 0.05))
     assert found.limit == pytest.approx(right, rel=0.01)
     assert cla(seen) == pytest.approx(right, rel=0.02)
+    # The quick method marches on to the peak by itself. Stopping before it would give 16% less.
+    grid = new_grid(lanes=32, step=0.2, surveys=len(years), low=0, high=0.05)
+    (quick,) = nominal_limits(seen.pick(None), Tuning(), grid, step=0.2)
+    assert quick == pytest.approx(right, rel=0.01)
+
+
+def test_the_steep_records_of_a_long_trial_are_right_without_the_slow_method():
+    records = []
+
+    def recording(seen):
+        records.append(seen)
+        return cla(seen)
+
+    (trial,) = standard_trials("F2-T2-R1")
+    capacity = single_stock.capacity_for(trial.productivity, np.full(4, trial.initial_depletion))
+    futures = Futures(trial=trial.name, replicates=range(4), seed=1)
+    single_stock.project(trial, recording, years=300, futures=futures, capacity=capacity)
+
+    late = [seen for seen in records if len(seen.catches) > 150]
+    grid = new_grid(lanes=32, step=0.5, surveys=64, low=0, high=0.05)
+    quick = np.array([nominal_limits(seen.pick(None), Tuning(), grid, 0.5)[0] for seen in late])
+    assert np.isnan(quick).mean() < 0.05
+
+    for seen in late[::10]:
+        slow = difficult_limit(seen, Tuning())
+        assert cla(seen) == pytest.approx(slow, rel=0.03, abs=3e-6 * seen.estimates.max())
 
 
 def test_a_difficult_replicate_leaves_the_others_as_they_are():

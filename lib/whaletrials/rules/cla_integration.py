@@ -1,7 +1,7 @@
 """The Catch Limit Algorithm's limit from a record: on one grid, or on finer ones until it settles.
 
 A trial uses one coarse grid, and a real limit is refined. Either may meet a *difficult* record, whose
-posterior is so sharp that the quick method finds no limit. That record is refined by a slower, safer method.
+posterior is too sharp for the quick method. That record is refined by a slower, safer method.
 """
 
 from dataclasses import replace
@@ -23,7 +23,12 @@ from whaletrials.rules.cla_posterior import (
     masses,
     new_grid,
 )
-from whaletrials.rules.cla_quantile import mass_in_prior, quantile, quantile_by_bisection
+from whaletrials.rules.cla_quantile import (
+    heaviest_lane,
+    mass_in_prior,
+    quantile,
+    quantile_by_bisection,
+)
 from whaletrials.rules.cla_settings import Tuning
 from whaletrials.rules.rule import Observed
 
@@ -34,9 +39,9 @@ _MOST_UNRESOLVED = 1e-3  # As a share of the posterior.
 # On a usual record, a trial's coarse grid is often within the first of these, and seldom beyond the second.
 _TRIAL_TOLERANCE = 2e-3
 _MOST_TRIAL_ERROR = 1e-2
-# A lane that ends with its log-likelihood rising by this much for each unit of the step has stopped short of
-# a peak. In the standard trials and the fin whale's, the steepest is about 3, and does no harm.
-_STEEP_RISE = 5.0
+# A steep record is difficult if one lane has more of its posterior than this. Long trials of a depleted
+# stock meet thousands that have less. Shorter steps put those within 2%, in a hundredth of the time.
+_MOST_IN_ONE_LANE = 0.4
 _MOST_NARROWINGS = 6
 _RULED_OUT = 1e-12  # As a share of the posterior, in one lane.
 _PASSES = 4  # At most, over the grid of a difficult record.
@@ -107,6 +112,7 @@ def nominal_limits(
         surveys=np.ascontiguousarray(np.stack([logs, weights, sightings], axis=1)),
         precision=np.ascontiguousarray(precision),
         priors=tuning.settings(step),
+        if_steep=tuning.settings(min(step, FIRST_STEP)),
         grid=grid,
         passes=_PASSES if is_difficult else None,
     )
@@ -120,6 +126,7 @@ def _assess(  # noqa: PLR0917 (numba has no keyword-only parameters)
     surveys: Array,
     precision: Array,
     priors: Priors,
+    if_steep: Priors,
     grid: PosteriorGrid,
     passes: int | None,
 ) -> Array:
@@ -147,14 +154,25 @@ def _assess(  # noqa: PLR0917 (numba has no keyword-only parameters)
         )
         if passes is not None:  # numba compiles this branch only once it is needed.
             limits[replicate] = _assess_closely(evidence, priors, grid, passes)
-            continue
-        top = march(evidence, priors, grid)
-        if np.isnan(top) or last_rise(grid) > _STEEP_RISE * priors.step:
-            limits[replicate] = np.nan
         else:
-            accumulate(grid, top)
-            limits[replicate] = quantile(priors, grid)
+            limits[replicate] = _assess_quickly(evidence, priors, if_steep, grid)
     return limits
+
+
+@kernel
+def _assess_quickly(
+    evidence: Evidence, priors: Priors, if_steep: Priors, grid: PosteriorGrid
+) -> float:
+    """The limit at a slope of 1, or nan for a difficult record. `if_steep` may have a shorter step."""
+    top, is_steep = march(evidence, priors, grid)
+    if is_steep and if_steep.step < priors.step:
+        top, _ = march(evidence, if_steep, grid)
+    if np.isnan(top):
+        return np.nan
+    accumulate(grid, top)
+    if is_steep and heaviest_lane(priors, grid) > _MOST_IN_ONE_LANE:
+        return np.nan
+    return quantile(priors, grid)
 
 
 @kernel

@@ -26,6 +26,8 @@ _LARGEST_SURPLUS = 0.385  # Of (P/K) [1 - (P/K)²].
 _LEAST_STEP = 4e-16
 # A step may put off extinction by only a few years, and a record may have a thousand.
 _MOST_NEWTON_STEPS = 5000
+# A lane whose log-likelihood rises by this much for each unit of the step may be short of a peak.
+_STEEP_RISE = 5.0
 
 # These are for difficult records.
 _FAR = 1e9
@@ -250,12 +252,14 @@ def _fill_node(
 
 
 @step
-def march(data: Evidence, priors: Priors, grid: PosteriorGrid) -> float:
+def march(data: Evidence, priors: Priors, grid: PosteriorGrid) -> tuple[float, bool]:
     """Fill the `grid` with the posterior, given the `data` and the `priors`.
 
-    It returns the largest exponent, or nan if a lane could not be finished.
+    It returns the largest exponent, or nan if a lane could not be finished. It also says whether the
+    record is *steep*: its likelihood was still climbing fast where a lane would otherwise have ended.
     """
     bias = _bias(data, priors)
+    is_steep = False
     top = -np.inf
     total = 0.0  # The mass so far, over exp(top).
     for lane in blocks(len(grid.prior)):
@@ -265,7 +269,7 @@ def march(data: Evidence, priors: Priors, grid: PosteriorGrid) -> float:
         last_added = np.inf
         while True:
             if not started or node + 2 == len(grid.depletion):
-                return np.nan
+                return np.nan, is_steep
             in_bulk, pace = _fill_node(data, priors, bias, grid, (node, lane), u)
 
             exponent = grid.exponent[node, lane]
@@ -282,11 +286,14 @@ def march(data: Evidence, priors: Priors, grid: PosteriorGrid) -> float:
 
             adds_nothing = added + last_added <= 0.004 * priors.step**2 * total
             if node > 4 and not any_lane(in_bulk) and adds_nothing:
-                break
+                rise = exponent - grid.exponent[node - 2, lane]
+                if not any_lane(rise > _STEEP_RISE * priors.step):
+                    break
+                is_steep = True
             last_added = added
             u /= 1.0 + max(priors.step / np.sqrt(pace), _LEAST_STEP)
         grid.counts[lane] = node
-    return top
+    return top, is_steep
 
 
 @step

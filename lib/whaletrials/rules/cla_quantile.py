@@ -109,6 +109,18 @@ def mass_in_prior(lane: int, priors: Priors, grid: PosteriorGrid) -> float:
 
 
 @step
+def heaviest_lane(priors: Priors, grid: PosteriorGrid) -> float:
+    """The largest share of the posterior that any one lane of a `grid` has, within the `priors`."""
+    total = 0.0
+    heaviest = 0.0
+    for lane in range(len(grid.prior)):
+        mass = mass_in_prior(lane, priors, grid)
+        total += mass
+        heaviest = max(heaviest, mass)
+    return heaviest / total
+
+
+@step
 def probability_below(level: float, priors: Priors, grid: PosteriorGrid) -> tuple[float, float]:
     """The chance that the catch is at most `level`, and its slope, from a `grid` and its `priors`."""
     mass = slope = total = 0.0
