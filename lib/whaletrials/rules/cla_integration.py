@@ -28,6 +28,7 @@ from whaletrials.rules.cla_quantile import (
     mass_in_prior,
     quantile,
     quantile_by_bisection,
+    share_in_prior,
 )
 from whaletrials.rules.cla_settings import Tuning
 from whaletrials.rules.rule import Observed
@@ -39,9 +40,11 @@ _MOST_UNRESOLVED = 1e-3  # As a share of the posterior.
 # On a usual record, a trial's coarse grid is often within the first of these, and seldom beyond the second.
 _TRIAL_TOLERANCE = 2e-3
 _MOST_TRIAL_ERROR = 1e-2
-# A steep record is difficult if one lane has more of its posterior than this. Long trials of a depleted
-# stock meet thousands that have less. Shorter steps put those within 2%, in a hundredth of the time.
+# Long trials of a depleted stock meet thousands of steep records. Unless one lane has more of the posterior
+# than this, shorter steps serve for them, in a hundredth of the safer method's time.
 _MOST_IN_ONE_LANE = 0.4
+# With less of its mass than this inside the prior on depletion, a grid has too few nodes there.
+_LEAST_IN_PRIOR = 0.1
 _MOST_NARROWINGS = 6
 _RULED_OUT = 1e-12  # As a share of the posterior, in one lane.
 _PASSES = 4  # At most, over the grid of a difficult record.
@@ -112,7 +115,7 @@ def nominal_limits(
         surveys=np.ascontiguousarray(np.stack([logs, weights, sightings], axis=1)),
         precision=np.ascontiguousarray(precision),
         priors=tuning.settings(step),
-        if_steep=tuning.settings(min(step, FIRST_STEP)),
+        if_steep=tuning.settings(FIRST_STEP),
         grid=grid,
         passes=_PASSES if is_difficult else None,
     )
@@ -163,14 +166,25 @@ def _assess(  # noqa: PLR0917 (numba has no keyword-only parameters)
 def _assess_quickly(
     evidence: Evidence, priors: Priors, if_steep: Priors, grid: PosteriorGrid
 ) -> float:
-    """The limit at a slope of 1, or nan for a difficult record. `if_steep` may have a shorter step."""
+    """The limit at a slope of 1, or nan for a difficult record.
+
+    A steep record on a coarse grid is marched again, with the shorter step of `if_steep`.
+    """
+    is_narrowed = priors.min_depletion > 0 or priors.max_depletion < 1
     top, is_steep = march(evidence, priors, grid)
-    if is_steep and if_steep.step < priors.step:
+    if is_steep:
+        has_shorter_step = if_steep.step < priors.step
+        has_enough_lanes = len(grid.prior) >= _FIRST_LANES
+        if is_narrowed or not has_shorter_step or not has_enough_lanes:
+            return np.nan
         top, _ = march(evidence, if_steep, grid)
     if np.isnan(top):
         return np.nan
+
     accumulate(grid, top)
     if is_steep and heaviest_lane(priors, grid) > _MOST_IN_ONE_LANE:
+        return np.nan
+    if is_narrowed and share_in_prior(priors, grid) < _LEAST_IN_PRIOR:
         return np.nan
     return quantile(priors, grid)
 

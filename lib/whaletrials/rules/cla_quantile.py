@@ -109,6 +109,17 @@ def mass_in_prior(lane: int, priors: Priors, grid: PosteriorGrid) -> float:
 
 
 @step
+def share_in_prior(priors: Priors, grid: PosteriorGrid) -> float:
+    """The share of all the mass of a `grid` that lies within the `priors` on depletion."""
+    inside = 0.0
+    whole = 0.0
+    for lane in range(len(grid.prior)):
+        inside += mass_in_prior(lane, priors, grid)
+        whole += grid.below[int(grid.counts[lane]), lane]
+    return inside / whole
+
+
+@step
 def heaviest_lane(priors: Priors, grid: PosteriorGrid) -> float:
     """The largest share of the posterior that any one lane of a `grid` has, within the `priors`."""
     total = 0.0
