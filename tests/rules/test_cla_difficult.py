@@ -121,6 +121,31 @@ def test_a_coarse_grid_that_ends_while_the_likelihood_climbs_is_not_believed():
     assert np.isnan(nominal_limits(seen.pick(None), Tuning(), grid, step=0.2))
 
 
+def test_a_steep_record_that_few_lanes_would_halve():
+    years = np.arange(-60, 0, 5)
+    seen = record([300] * 18 + [0] * 82, years, 5000 * np.exp(0.02 * years), 0.03)
+    wanted = plain_limit(seen, Tuning(), capacities=(4300, 7000), productivities=(0, 0.05))
+    assert cla(seen) == pytest.approx(wanted, rel=0.01)
+
+
+def test_a_steep_record_with_much_of_its_posterior_in_one_lane():
+    years = np.arange(-100, 0, 2)
+    seen = record([300] * 18 + [0] * 182, years, 5000 * np.exp(0.04 * years), 0.06)
+    # A plain grid cannot resolve so long a recovery. The quick method can, with many more lanes.
+    grid = new_grid(lanes=512, step=0.11, surveys=len(years), low=0, high=0.05)
+    (wanted,) = nominal_limits(seen.pick(None), Tuning(), grid, step=0.11)
+    assert cla(seen) == pytest.approx(wanted, rel=0.01)
+
+
+@pytest.mark.parametrize("step", [0.5, 0.2])
+def test_a_trial_has_its_limit_though_the_data_favour_a_depletion_outside_the_prior(step):
+    years = np.arange(-60, 0, 2)
+    seen = record([100] * 60, years, 5000 * np.exp(0.02 * years), 0.03)
+    tuning = Tuning(max_depletion=0.9)
+    wanted = plain_limit(seen, tuning, capacities=(2000, 61_000), productivities=(0, 0.05))
+    assert cla(seen, max_depletion=0.9, step=step) == pytest.approx(wanted, rel=0.01)
+
+
 def test_surveys_that_contradict_the_prior_on_depletion():
     seen = record([2] * 30, [-1], 9000, 0.04)
     tuning = Tuning(max_depletion=0.9)
