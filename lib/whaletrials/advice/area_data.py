@@ -235,7 +235,8 @@ class AreaData:
         surveys = {area: self._past_surveys_of(area) for area in areas}
         made = []
         for area, table in surveys.items():
-            made += surveys_in(table.assign(area=area))  # As the user spelt it in asking.
+            as_asked = table.assign(area=area)  # The table may spell its name otherwise.
+            made += surveys_in(as_asked.to_dict("records"))
         pools = cycles(made, areas, interval=self._cycle)
 
         label = "+".join(areas)

@@ -86,7 +86,8 @@ class Regime:
 
     def real_surveys(self, areas: Areas) -> list[Survey]:
         """Those that have been made in these `areas`."""
-        return surveys_in(self.surveys[self.surveys["area"].isin(areas)])
+        in_areas = self.surveys[self.surveys["area"].isin(areas)]
+        return surveys_in(in_areas.to_dict("records"))
 
     def pools(self, areas: Areas) -> Sequence[Pool]:
         """The estimates for these `areas` together, each made of one cycle of surveys.

@@ -5,9 +5,7 @@ A table may name the cycle of each survey. Otherwise the cycles are found from t
 """
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple, TypeAlias
-
-import pandas as pd
+from typing import Any, NamedTuple, TypeAlias
 
 from whaletrials.errors import listed
 from whaletrials.surveys.pooling import Pool, mean_year
@@ -24,12 +22,9 @@ class Survey(NamedTuple):
     cycle: str = ""
 
 
-def surveys_in(table: pd.DataFrame) -> list[Survey]:
-    """One for each row of a `table` that has the columns `area` and `year`, and perhaps `cycle`."""
-    return [
-        Survey(area=row.area, year=row.year, cycle=getattr(row, "cycle", ""))
-        for row in table.itertuples()
-    ]
+def surveys_in(rows: Iterable[Mapping[str, Any]]) -> list[Survey]:
+    """One for each of a table's `rows`, which have an `area` and a `year`, and perhaps a `cycle`."""
+    return [Survey(area=row["area"], year=row["year"], cycle=row.get("cycle", "")) for row in rows]
 
 
 def cycles(surveys: Iterable[Survey], areas: Iterable[str], interval: int) -> list[Pool]:
